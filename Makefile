@@ -7,7 +7,7 @@ demo: .venv/run-ready
 	$(BIN)/gatemeter demo
 
 test: .venv/test-ready
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not services" $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not services and not slow" $(ARGS)
 
 lint: .venv/lint-ready
 	$(BIN)/ruff check .

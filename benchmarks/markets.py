@@ -12,7 +12,7 @@ import polars as pl
 from benchmarks.timing import say
 from gatemeter.demo import district, meters
 from gatemeter.demo.nem import INTERVALS, LOSS_CODES, NemMarket, write_tables
-from marketfiles.readings import MILLIONTHS, Intervals
+from marketfiles.common.readings import MILLIONTHS, Intervals
 
 DAY = date(2025, 9, 1)
 NMIS_PER_FILE = 100_000

@@ -1,7 +1,7 @@
 from django.urls import include, path, re_path
 
 from gatemeter.api import errors
-from gatemeter.monitoring import metrics
+from gatemeter.http import metrics
 from gatemeter.web.admin.site import site
 
 urlpatterns = [

@@ -8,7 +8,7 @@ from datetime import date
 import polars as pl
 from django.db.models import Q
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import access, bulk, exporting, queries
 from registry.access import Viewer
 from registry.tables import (

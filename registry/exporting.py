@@ -4,9 +4,9 @@ from decimal import Decimal
 
 import polars as pl
 
-from marketfiles.cells import Choice, Icp
-from marketfiles.identifiers import icp_fault
-from marketfiles.tables import AS_REPORTED
+from marketfiles.common.cells import Choice, Icp
+from marketfiles.common.identifiers import icp_fault
+from marketfiles.common.tables import AS_REPORTED
 from registry import timeline
 from registry.tables import DatedTable
 

@@ -8,14 +8,14 @@ from datetime import timedelta
 
 import polars as pl
 
-from marketfiles.cells import Code, Date, Integer, Text
-from marketfiles.eiep import periods
-from marketfiles.errors import Problems
-from marketfiles.layouts import Column, Layout
-from marketfiles.sources import Source
-from marketfiles.tables import Table, add_faults
-from registry import codes, loading, queries, timeline
-from registry.importing import Loader
+from marketfiles.common.cells import Code, Date, Integer, Text
+from marketfiles.common.errors import Problems
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table, add_faults
+from marketfiles.nz.eiep import periods
+from registry import codes, merging, queries, timeline
+from registry.loaders import Loader
 from registry.tables.nz import NSP_PART, NSPS
 
 TRADING_PERIOD = Integer(least=1, most=50)
@@ -61,7 +61,7 @@ class NspTableLoader(Loader):
                 f"{brief:,} of {dated.height:,} rows start and end within a day, and take no day",
                 file=table.name,
             )
-        rows = loading.rows_of(NSPS, _with_method(whole), name=table.name, reported=True)
+        rows = merging.rows_of(NSPS, _with_method(whole), name=table.name, reported=True)
         closed = _closed_since_stored(rows)
         if closed.frame.height:
             self.job.add_rows(source, closed)
@@ -125,7 +125,7 @@ def _with_method(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(method=pl.when(pl.col("reconciliation_type") == "EN").then(method))
 
 
-def _closed_since_stored(rows: loading.Rows) -> loading.Rows:
+def _closed_since_stored(rows: merging.Rows) -> merging.Rows:
     """The dates alone of rows that an earlier edition left open, and that nothing follows.
 
     The Authority often blanks other values as it closes a row. Laid over the stored period, such a
@@ -141,4 +141,4 @@ def _closed_since_stored(rows: loading.Rows) -> loading.Rows:
         .filter(pl.col("end") < pl.col("end_right"))
         .drop("end_right")
     )
-    return loading.Rows(f"{rows.name} (closed NSPs)", NSPS, closed, reported=True)
+    return merging.Rows(f"{rows.name} (closed NSPs)", NSPS, closed, reported=True)

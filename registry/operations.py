@@ -10,7 +10,7 @@ import polars as pl
 from django.db import connection, transaction
 from django.utils import timezone
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import bulk, queries, timeline
 from registry.models import Change
 from registry.tables import DatedTable

@@ -12,7 +12,7 @@ from datetime import date
 import polars as pl
 from django.db.models import Exists, OuterRef, Q
 
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry import access, bulk, history, queries, timeline
 from registry.access import Viewer
 from registry.markets import Market

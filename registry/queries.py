@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 from django.db.models import Max, Q, QuerySet
 
-from marketfiles import identifiers
-from marketfiles.errors import InputError, NotFound, quoted
+from marketfiles.common import identifiers
+from marketfiles.common.errors import InputError, NotFound, quoted
 from registry import bulk, codes, timeline
 from registry.models import Change
 from registry.tables import ICPS, LOSS_CODES, NMIS, NSPS, PARTICIPANTS, DatedTable

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from marketfiles.errors import Problems
+from marketfiles.common.errors import Problems
 from registry import codes, queries, tables
-from registry.loading import Rows
+from registry.merging import Rows
 from registry.tables import DatedTable
 
 # For each table: the columns that refer to a code, and the table that lists those codes.

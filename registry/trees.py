@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from marketfiles import limits
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common import limits
+from marketfiles.common.errors import NotFound, quoted
 from registry import access, codes, discovery, exporting, queries
 from registry.access import Viewer
 from registry.models import Nsp

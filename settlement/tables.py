@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import polars as pl
 
-from marketfiles.cells import Choice, Code, Integer, Number
-from marketfiles.errors import quoted
-from marketfiles.layouts import Column
+from marketfiles.common.cells import Choice, Code, Integer, Number
+from marketfiles.common.errors import quoted
+from marketfiles.common.layouts import Column
 from registry.markets import Market
 from registry.tables import DatedTable
 from registry.tables.base import FROM, REQUIRED_FROM, TO

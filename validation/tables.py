@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from marketfiles.cells import Cell, Choice, Code, Integer, Text
-from marketfiles.errors import quoted
-from marketfiles.layouts import Column
+from marketfiles.common.cells import Cell, Choice, Code, Integer, Text
+from marketfiles.common.errors import quoted
+from marketfiles.common.layouts import Column
 from registry import codes
 from registry.business_days import NEW_ZEALAND
 from registry.tables import ICPS, NMIS, NSPS, SECONDARY_NETWORKS, DatedTable

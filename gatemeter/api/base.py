@@ -12,11 +12,11 @@ from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from gatemeter.accounts import permissions
-from gatemeter.api import guards, idempotency
-from gatemeter.api.bodies import json_response
-from gatemeter.api.fields import Strict
-from marketfiles.errors import NotFound
+from gatemeter.http import guards, idempotency
+from gatemeter.http.bodies import json_response
+from gatemeter.http.fields import Strict
+from gatemeter.services.accounts import permissions
+from marketfiles.common.errors import NotFound
 from registry.access import Viewer
 
 if TYPE_CHECKING:

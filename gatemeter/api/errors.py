@@ -12,8 +12,8 @@ from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from gatemeter.api.bodies import json_response
-from marketfiles.errors import MOST_LISTED, InputError, NotFound
+from gatemeter.http.bodies import json_response
+from marketfiles.common.errors import MOST_LISTED, InputError, NotFound
 from validation.messages.receiving import SenderNotAllowed
 from validation.requests.lifecycle import NotAllowed
 

@@ -37,7 +37,7 @@ class Failure(serializers.Serializer):
 
 
 class BearerScheme(OpenApiAuthenticationExtension):
-    target_class = "gatemeter.api.guards.BearerAuthentication"
+    target_class = "gatemeter.http.guards.BearerAuthentication"
     name = "token"
     priority = 1
 

@@ -15,8 +15,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.utils.urls import replace_query_param
 
-from gatemeter.api.fields import Strict
-from marketfiles.errors import InputError
+from gatemeter.http.fields import Strict
+from marketfiles.common.errors import InputError
 
 
 class Paged(Strict):

@@ -14,7 +14,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import DatabaseError, InterfaceError
 
 from gatemeter.cli import memory
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 
 # Each command's module, in the order of the help. A module has a Typer `app`, and is imported
 # only when one of its commands runs, which keeps start-up short.
@@ -113,7 +113,7 @@ def _prepared(arguments: list[str]) -> typer.Typer:
     if name not in SELF_STARTING:
         start_django()
         if name in COMMANDS and "--help" not in arguments:
-            from gatemeter.database import ensure_ready
+            from gatemeter.services.database import ensure_ready
 
             ensure_ready()
     app = typer.Typer(
@@ -129,7 +129,7 @@ def _prepared(arguments: list[str]) -> typer.Typer:
 
 
 def _fail(*lines: str) -> NoReturn:
-    from marketfiles.output import printable
+    from marketfiles.common.output import printable
 
     for line in lines:
         print(f"error: {printable(line)}", file=sys.stderr)

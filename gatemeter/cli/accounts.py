@@ -12,12 +12,12 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from gatemeter.accounts import operations
-from gatemeter.accounts.models import Level, Token
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from gatemeter.services.accounts import operations
+from gatemeter.services.accounts.models import Level, Token
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from registry import queries
 from registry.tables import PARTICIPANTS
 

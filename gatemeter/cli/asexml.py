@@ -11,13 +11,13 @@ from typing import Annotated
 import typer
 from django.utils import timezone
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import OutputOption, TodayOption
-from marketfiles import limits, sources
-from marketfiles.asexml import DEFAULT_RELEASE, envelope, parser, schemas
-from marketfiles.errors import InputError, Problems
-from marketfiles.sources import Source
+from gatemeter.services import clock
+from marketfiles.common import limits, sources
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import DEFAULT_RELEASE, envelope, parser, schemas
 from registry.access import OPERATOR
 from registry.msats.roles import roles_report
 from validation.messages import receiving, writing

@@ -10,7 +10,7 @@ import typer
 from django.utils import timezone
 
 from gatemeter.cli import console, start_django
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 
 app = typer.Typer()
 
@@ -29,7 +29,7 @@ def backup(
     ] = False,
 ) -> None:
     """Write one archive of the database and stored files. The service can keep running."""
-    from gatemeter.backup.backing_up import back_up
+    from gatemeter.services.backup.backing_up import back_up
 
     path = _archive_path(given, overwrite=overwrite)
     _clean_up_on_terminate()
@@ -48,7 +48,7 @@ def restore(
 ) -> None:
     """Verify an archive and load it into an empty home or database, on SQLite or PostgreSQL."""
     start_django()
-    from gatemeter.backup import restoring
+    from gatemeter.services.backup import restoring
 
     if verify_only:
         manifest = restoring.verify(path, progress=console.SlowProgress())

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import polars as pl
 
-from marketfiles import output
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common import output
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 
 SECONDS_BETWEEN_PROGRESS = 2
 

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import polars as pl
 import typer
 
-from gatemeter import serving
-from gatemeter.cli import console, start_django, verdicts
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from gatemeter.cli import console, serving, start_django, verdicts
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 
 if TYPE_CHECKING:
     from gatemeter.demo.sample import Sample
@@ -72,8 +71,8 @@ def _build(home: Path) -> "Sample":
     os.environ.update(GATEMETER_HOME=str(home), DJANGO_SETTINGS_MODULE="gatemeter.settings")
     start_django()
 
-    from gatemeter import clock, database
     from gatemeter.demo import sample
+    from gatemeter.services import clock, database
 
     database.ensure_ready()
     return sample.build(home / "samples", today=clock.today())

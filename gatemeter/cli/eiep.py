@@ -10,9 +10,9 @@ from django.utils import timezone
 
 from gatemeter.cli import console
 from gatemeter.cli.options import OutputOption
-from marketfiles.eiep import eiep3 as layout
-from marketfiles.eiep.periods import YEARS
-from marketfiles.errors import InputError, quoted
+from marketfiles.common.errors import InputError, quoted
+from marketfiles.nz.eiep import eiep3 as layout
+from marketfiles.nz.eiep.periods import YEARS
 from settlement.nz import gateway_file
 
 app = typer.Typer()

@@ -9,8 +9,8 @@ from django.utils import timezone
 
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
-from gatemeter.imports import catalogue, import_paths
-from marketfiles.output import Format
+from gatemeter.services.imports import catalogue, import_paths
+from marketfiles.common.output import Format
 from registry.models import Import
 
 app = typer.Typer()

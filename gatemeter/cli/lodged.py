@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console, verdicts
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.output import Format
 from registry import queries as registry_queries
 from registry.access import viewer_for
 from registry.markets import Market

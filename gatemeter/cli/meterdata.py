@@ -9,8 +9,8 @@ import typer
 
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from marketfiles.errors import InputError, quoted
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError, quoted
+from marketfiles.common.output import Format
 from settlement.meterdata import operations, queries
 
 app = typer.Typer()

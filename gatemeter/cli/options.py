@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from marketfiles.dates import parse_day, parse_instant
-from marketfiles.output import Format
+from marketfiles.common.dates import parse_day, parse_instant
+from marketfiles.common.output import Format
 
 
 def _explained(parse: Callable[[str], Any]) -> Callable[[str], Any]:

@@ -8,11 +8,11 @@ import typer
 
 from gatemeter.cli import console
 from gatemeter.cli.options import date_option
-from marketfiles import output
-from marketfiles.errors import InputError, Problems
-from marketfiles.layouts import Layout
-from marketfiles.output import Format
-from marketfiles.sources import Source
+from marketfiles.common import output
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import Layout
+from marketfiles.common.output import Format
+from marketfiles.common.sources import Source
 from validation.planners.plans import Plan
 from validation.planners.values import read_points
 

@@ -7,7 +7,6 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console, plans_nz, saps_tnis
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
 from gatemeter.cli.planning import (
@@ -18,10 +17,11 @@ from gatemeter.cli.planning import (
     table_option,
     text_option,
 )
-from marketfiles.cells import Nmi
-from marketfiles.errors import InputError
-from marketfiles.layouts import Column, Layout
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.cells import Nmi
+from marketfiles.common.errors import InputError
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.output import Format
 from validation.planners import nem_network, new_icps, saps
 
 app = typer.Typer()

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from gatemeter import clock
 from gatemeter.cli.options import OutputOption, TodayOption, date_option
 from gatemeter.cli.planning import (
     ChecklistOption,
@@ -16,7 +15,8 @@ from gatemeter.cli.planning import (
     table_option,
     text_option,
 )
-from marketfiles.cells import Icp
+from gatemeter.services import clock
+from marketfiles.common.cells import Icp
 from registry.markets import Market
 from validation.planners.nz_network import establish
 from validation.planners.nz_sites import TENANTS, Proposal

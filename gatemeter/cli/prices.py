@@ -6,11 +6,11 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from registry import timeline
 from registry.markets import Market
 from settlement import calendar

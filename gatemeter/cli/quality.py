@@ -5,11 +5,11 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OnOption, OutputOption, TodayOption
-from marketfiles.errors import InputError, quoted
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.errors import InputError, quoted
+from marketfiles.common.output import Format
 from registry.access import OPERATOR, viewer_for
 from registry.markets import Market
 from registry.queries import is_participant

@@ -10,8 +10,8 @@ import typer
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
 from gatemeter.cli.runs import ParticipantOption
-from marketfiles import sources
-from marketfiles.output import Format
+from marketfiles.common import sources
+from marketfiles.common.output import Format
 from registry.access import viewer_for
 from settlement.reconcile import reconciling
 from settlement.reconcile.reading import Mapping, Sign, Unit

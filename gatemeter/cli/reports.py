@@ -11,8 +11,8 @@ import typer
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
 from gatemeter.cli.runs import ParticipantOption
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from registry.access import viewer_for
 from settlement.reports import catalogue
 from settlement.runs import queries

@@ -8,13 +8,13 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console, lodged, verdicts
 from gatemeter.cli.lodged import ParticipantOption
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
-from marketfiles import sources
-from marketfiles.errors import InputError, Problems
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common import sources
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.output import Format
 from registry.access import viewer_for
 from registry.markets import Market
 from validation.models.requests import Status

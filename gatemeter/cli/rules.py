@@ -7,8 +7,8 @@ import typer
 
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
-from marketfiles.errors import NotFound, quoted
-from marketfiles.output import Format
+from marketfiles.common.errors import NotFound, quoted
+from marketfiles.common.output import Format
 from registry.markets import Market
 from validation.rules import catalogue, page
 

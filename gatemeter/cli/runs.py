@@ -8,16 +8,16 @@ import polars as pl
 import typer
 from django.conf import settings
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from gatemeter.jobs import waiting
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from gatemeter.services import clock
+from gatemeter.services.runs import waiting
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from registry.access import viewer_for
 from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.runs import changes, operations, queries, results, summaries
+from settlement.runs import operations, queries, results, staleness, summaries
 from settlement.runs.gaps import Severity
 
 app = typer.Typer()
@@ -106,7 +106,7 @@ def _conclude(run: Run, format: Format) -> None:
         raise typer.Exit(1)
     if described["follows"] and run.type != Run.Type.PRELIMINARY:
         console.say(f"For what changed, and why, see `report adjustments --run {run.pk}`")
-    from gatemeter.subscriptions.delivering import deliver_due
+    from gatemeter.services.subscriptions.delivering import deliver_due
 
     console.warn(deliver_due(today=clock.today(), only_runs=True).warnings)
 
@@ -202,7 +202,7 @@ def stale(
 ) -> None:
     """List the settled days whose inputs have changed since their latest run."""
     found = (
-        changes.stale(one, viewer=viewer_for(participant)).with_columns(market=pl.lit(one.value))
+        staleness.stale(one, viewer=viewer_for(participant)).with_columns(market=pl.lit(one.value))
         for one in ([market] if market else Market)
     )
     console.emit(pl.concat(found), format, output)
@@ -220,13 +220,13 @@ def compare(
     output: OutputOption = None,
 ) -> None:
     """Show a run's adjustments to an earlier one, and which input caused each."""
-    from settlement.runs import comparing
+    from settlement.runs import adjustments
 
     earlier = None if against is None else queries.find(against)
-    found = comparing.compare(queries.find(number), earlier, viewer=viewer_for(participant))
+    found = adjustments.compare(queries.find(number), earlier, viewer=viewer_for(participant))
     if by is Grouping.PARTICIPANT:
-        found = comparing.by_participant(found)
-    console.emit(comparing.shown(found), format, output)
+        found = adjustments.by_participant(found)
+    console.emit(adjustments.shown(found), format, output)
 
 
 @group.command()

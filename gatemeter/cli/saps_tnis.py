@@ -7,10 +7,10 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.output import Format
 from registry import access
 from validation.models.proposals import TniProposal
 from validation.planners import saps_tnis

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gatemeter import serving, upkeep
-from gatemeter.cli import console
+from gatemeter.cli import console, serving
+from gatemeter.services import upkeep
 
 app = typer.Typer()
 

@@ -6,11 +6,11 @@ import polars as pl
 import typer
 from django.utils import timezone
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import AsAtOption, FormatOption, OnOption, OutputOption
-from marketfiles.errors import NotFound
-from marketfiles.output import Format
+from gatemeter.services import clock
+from marketfiles.common.errors import NotFound
+from marketfiles.common.output import Format
 from registry import exporting, queries, timeline
 from registry.history import entries
 from registry.markets import Market

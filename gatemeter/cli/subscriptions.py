@@ -9,12 +9,12 @@ import polars as pl
 import typer
 from django.utils import timezone
 
-from gatemeter import clock
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
-from gatemeter.subscriptions import delivering, operations, queries
-from gatemeter.subscriptions.models import Delivery, Subscription
-from marketfiles.output import Format
+from gatemeter.services import clock
+from gatemeter.services.subscriptions import delivering, operations, queries
+from gatemeter.services.subscriptions.models import Delivery, Subscription
+from marketfiles.common.output import Format
 from registry.access import OPERATOR, viewer_for
 
 app = typer.Typer()

@@ -8,14 +8,14 @@ import polars as pl
 import typer
 from django.conf import settings
 
-from gatemeter import serving, upkeep
-from gatemeter.cli import console
+from gatemeter.cli import console, serving
 from gatemeter.cli.options import FormatOption, TodayOption
-from gatemeter.monitoring import checks
-from gatemeter.nightly import operations, queries
-from gatemeter.nightly.models import State
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from gatemeter.services import upkeep
+from gatemeter.services.monitoring import checks
+from gatemeter.services.nightly import operations, queries
+from gatemeter.services.nightly.models import State
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 
 app = typer.Typer()
 logger = logging.getLogger("gatemeter")
@@ -42,12 +42,12 @@ def nightly(today: TodayOption = None, format: FormatOption = Format.TABLE) -> N
 def worker() -> None:
     """Do runs, uploads and nights from the broker, one job at a time, until Ctrl-C."""
     _require_broker("Without one, each command does its own work")
-    from gatemeter.jobs import tasks
+    from gatemeter.services import workers
 
     _log_progress()
     with upkeep.as_a(Process.WORKER):
         logger.info("the worker has started")
-        code = tasks.work()
+        code = workers.work()
     raise typer.Exit(code)
 
 
@@ -55,12 +55,12 @@ def worker() -> None:
 def beat() -> None:
     """Start each night on the workers, until Ctrl-C."""
     _require_broker("Without one, run `gatemeter nightly` from cron")
-    from gatemeter.jobs import tasks
+    from gatemeter.services import workers
 
     _log_progress()
     with upkeep.as_a(Process.BEAT):
         logger.info("nights start at %s, NEM time", f"{settings.GATEMETER_NIGHTLY_AT:%H:%M}")
-        tasks.schedule()
+        workers.schedule()
 
 
 @app.command()

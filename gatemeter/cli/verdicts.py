@@ -9,8 +9,8 @@ import polars as pl
 import typer
 
 from gatemeter.cli import console
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 
 Answer = dict[str, Any]
 

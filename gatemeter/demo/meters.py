@@ -10,8 +10,8 @@ import polars as pl
 from gatemeter.demo import shapes
 from gatemeter.demo.district import NETWORKS, SITES, SIZE
 from gatemeter.demo.nem import INTERVALS, MDP, NemMarket
-from marketfiles.mdff.writer import write_nem12
-from marketfiles.readings import Intervals
+from marketfiles.common.readings import Intervals
+from marketfiles.nem.mdff.writer import write_nem12
 
 DISTRICTS_AT_ONCE = 20
 SAPS_LOSSES = 1.04

@@ -11,8 +11,8 @@ import polars as pl
 
 from gatemeter.demo import shapes
 from gatemeter.demo.shapes import Use
-from marketfiles.eiep import periods
-from marketfiles.identifiers import make_icp
+from marketfiles.common.identifiers import make_icp
+from marketfiles.nz.eiep import periods
 
 LOCAL, OWNER = "HBNL", "KAUR"
 TRADERS = ("TUIE", "KEAP", "WEKA")

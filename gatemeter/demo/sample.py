@@ -10,15 +10,15 @@ from typing import Any
 
 import polars as pl
 
-from gatemeter.accounts.models import Level
-from gatemeter.accounts.operations import create_user
 from gatemeter.demo import meters, nz
 from gatemeter.demo.nem import DNSP, ENM, RETAILERS, NemMarket, write_tables
-from gatemeter.imports import import_paths
-from gatemeter.subscriptions.delivering import deliver_due
-from gatemeter.subscriptions.operations import subscribe
-from marketfiles.output import Format
-from marketfiles.readings import Intervals
+from gatemeter.services.accounts.models import Level
+from gatemeter.services.accounts.operations import create_user
+from gatemeter.services.imports import import_paths
+from gatemeter.services.subscriptions.delivering import deliver_due
+from gatemeter.services.subscriptions.operations import subscribe
+from marketfiles.common.output import Format
+from marketfiles.common.readings import Intervals
 from registry import business_days
 from registry.markets import Market
 from settlement import calendar

@@ -11,14 +11,14 @@ REST_KNOX = {"AUTH_HEADER_PREFIX": "Bearer", "TOKEN_PREFIX": "gm_"}
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
-        "gatemeter.api.guards.BearerAuthentication",
+        "gatemeter.http.guards.BearerAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
-    "DEFAULT_THROTTLE_CLASSES": ["gatemeter.api.guards.CallRate"],
-    "DEFAULT_PARSER_CLASSES": ["gatemeter.api.bodies.JsonParser"],
-    "DEFAULT_RENDERER_CLASSES": ["gatemeter.api.bodies.JsonRenderer"],
-    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "gatemeter.api.bodies.AlwaysJson",
+    "DEFAULT_THROTTLE_CLASSES": ["gatemeter.http.guards.CallRate"],
+    "DEFAULT_PARSER_CLASSES": ["gatemeter.http.bodies.JsonParser"],
+    "DEFAULT_RENDERER_CLASSES": ["gatemeter.http.bodies.JsonRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "gatemeter.http.bodies.AlwaysJson",
     "DEFAULT_METADATA_CLASS": None,
     "DEFAULT_SCHEMA_CLASS": "gatemeter.api.openapi.Schema",
     "EXCEPTION_HANDLER": "gatemeter.api.errors.handle",

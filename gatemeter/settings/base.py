@@ -23,11 +23,12 @@ INSTALLED_APPS = [
     "registry",
     "validation",
     "settlement",
-    "gatemeter.accounts",
-    "gatemeter.jobs",
-    "gatemeter.nightly",
-    "gatemeter.subscriptions",
-    "gatemeter.uploads",
+    "gatemeter.services.accounts",
+    "gatemeter.services.jobs",
+    "gatemeter.services.nightly",
+    "gatemeter.services.runs",
+    "gatemeter.services.subscriptions",
+    "gatemeter.services.uploads",
     "gatemeter.web",
 ]
 

@@ -12,8 +12,8 @@ ROOT_URLCONF = "gatemeter.urls"
 WSGI_APPLICATION = "gatemeter.wsgi.application"
 
 MIDDLEWARE = [
-    "gatemeter.monitoring.middleware.probes",
-    "gatemeter.monitoring.middleware.measured",
+    "gatemeter.http.middleware.probes",
+    "gatemeter.http.middleware.measured",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -111,6 +111,6 @@ AXES_FAILURE_LIMIT = variables.number("GATEMETER_SIGN_IN_ATTEMPTS", 5)
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_RESET_ON_SUCCESS = True
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
-AXES_CLIENT_IP_CALLABLE = "gatemeter.accounts.rates.client_address"
+AXES_CLIENT_IP_CALLABLE = "gatemeter.services.accounts.rates.client_address"
 AXES_LOCKOUT_TEMPLATE = "registration/locked_out.html"
 AXES_VERBOSE = False

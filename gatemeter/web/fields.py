@@ -6,8 +6,8 @@ from typing import Any
 
 from django import forms
 
-from marketfiles import dates
-from marketfiles.errors import InputError
+from marketfiles.common import dates
+from marketfiles.common.errors import InputError
 
 
 class ParsedField(forms.CharField):

@@ -14,9 +14,9 @@ from django.utils import timezone
 from django_filters import FilterSet
 from django_tables2.data import TableData
 
-from gatemeter.api import downloads
+from gatemeter.http import downloads
 from gatemeter.web import wording
-from marketfiles.output import Format
+from marketfiles.common.output import Format
 
 ROWS_PER_PAGE = 25
 

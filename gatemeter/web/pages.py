@@ -13,9 +13,9 @@ from django.views.decorators.cache import never_cache
 from django.views.generic import TemplateView
 from django_htmx.http import HttpResponseClientRefresh
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web.listings import Listing
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry.access import Viewer
 
 if TYPE_CHECKING:

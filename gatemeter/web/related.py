@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
 
-from gatemeter import background
+from gatemeter.services.findings import freshen_findings
 from gatemeter.web import listings
 from gatemeter.web.listings import Listing
 from registry import bulk
@@ -36,7 +36,7 @@ class Tag(tables.Column):
 
 
 def unresolved_findings(viewer: Viewer, subjects: Collection[str]) -> pl.DataFrame:
-    background.freshen_findings()
+    freshen_findings()
     ids = sorted(subjects)
     return pl.concat(
         sdq.as_table(sdq.unresolved(viewer).filter(subject__in=ids[at : at + VALUES_PER_QUERY]))

@@ -12,10 +12,10 @@ from typing import Any
 
 import polars as pl
 
-from marketfiles.asexml import envelope
-from marketfiles.asexml.parser import Node
+from marketfiles.nem.asexml import envelope
+from marketfiles.nem.asexml.parser import Node
 from registry import codes, tables, timeline
-from registry.loading import Rows, rows_of
+from registry.merging import Rows, rows_of
 from registry.msats.values import ValueReader
 from registry.tables import DatedTable
 from registry.timeline import Period

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from marketfiles.asexml import is_xml
-from marketfiles.sources import Source
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import is_xml
 from registry import queries, timeline
-from registry.importing import ImportJob, Loader
-from registry.loading import Counts, Rows
+from registry.loaders import ImportJob, Loader
+from registry.merging import Counts, Rows
 from registry.msats.facts import Fact, compose
 from registry.tables import NMIS
 from registry.timeline import Period

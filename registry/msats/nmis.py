@@ -6,8 +6,8 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import Any
 
-from marketfiles.asexml import cats, envelope, standing
-from marketfiles.asexml.parser import Node
+from marketfiles.nem.asexml import cats, envelope, standing
+from marketfiles.nem.asexml.parser import Node
 from registry import timeline
 from registry.msats.facts import Fact, Says
 from registry.msats.values import ValueReader

@@ -4,14 +4,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 
-from marketfiles import limits
-from marketfiles.asexml import envelope, parser
-from marketfiles.asexml.parser import TYPE, Node
-from marketfiles.errors import Problems, quoted
-from marketfiles.layouts import fold
-from marketfiles.sources import Source
+from marketfiles.common import limits
+from marketfiles.common.errors import Problems, quoted
+from marketfiles.common.layouts import fold
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import envelope, parser
+from marketfiles.nem.asexml.parser import TYPE, Node
 from registry import timeline
-from registry.loading import Rows
+from registry.merging import Rows
 from registry.msats import code_tables
 from registry.msats.facts import Fact
 from registry.msats.nmis import NmiReader

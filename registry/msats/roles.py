@@ -5,8 +5,8 @@ from datetime import date, datetime, time
 import polars as pl
 from django.db.models import Q
 
-from marketfiles.asexml import DEFAULT_RELEASE, envelope
-from marketfiles.asexml.envelope import Envelope, Event, Header, add
+from marketfiles.nem.asexml import DEFAULT_RELEASE, envelope
+from marketfiles.nem.asexml.envelope import Envelope, Event, Header, add
 from registry import codes, queries, timeline
 from registry.models import Change
 from registry.tables import PARTICIPANTS

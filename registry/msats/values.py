@@ -6,11 +6,11 @@ from datetime import date
 from functools import lru_cache
 from typing import Any
 
-from marketfiles.asexml import envelope
-from marketfiles.asexml.parser import Node
-from marketfiles.cells import Unlisted
-from marketfiles.errors import InputError, Problems, quoted
-from marketfiles.identifiers import nmi_checksum
+from marketfiles.common.cells import Unlisted
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.identifiers import nmi_checksum
+from marketfiles.nem.asexml import envelope
+from marketfiles.nem.asexml.parser import Node
 from registry import timeline
 from registry.tables import NMIS, DatedTable
 

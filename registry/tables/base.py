@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 from django.db.models import QuerySet
 
-from marketfiles.cells import Date, Number
-from marketfiles.layouts import Column, Layout
-from marketfiles.tables import AS_REPORTED
+from marketfiles.common.cells import Date, Number
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.tables import AS_REPORTED
 from registry.models import Dated
 from registry.timeline import Period
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from marketfiles.cells import Cell, Choice, Code, Integer, Nmi, Text
-from marketfiles.errors import quoted
-from marketfiles.identifiers import nmi_checksum
-from marketfiles.layouts import Column
+from marketfiles.common.cells import Cell, Choice, Code, Integer, Nmi, Text
+from marketfiles.common.errors import quoted
+from marketfiles.common.identifiers import nmi_checksum
+from marketfiles.common.layouts import Column
 from registry import codes, models
 from registry.tables.base import FROM, LOSS_FACTOR, REQUIRED_FROM, TO, DatedTable
 

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import polars as pl
 
-from marketfiles.cells import YES_NO, Cell, Choice, Code, Date, Icp, Number, Text
-from marketfiles.layouts import Column
+from marketfiles.common.cells import YES_NO, Cell, Choice, Code, Date, Icp, Number, Text
+from marketfiles.common.layouts import Column
 from registry import codes, models
 from registry.tables.base import FROM, REQUIRED_FROM, TO, DatedTable
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from marketfiles.cells import Choice, Code, Date, Text
-from marketfiles.layouts import Column
+from marketfiles.common.cells import Choice, Code, Date, Text
+from marketfiles.common.layouts import Column
 from registry import codes, models
 from registry.tables.base import FROM, LOSS_FACTOR, TO, DatedTable
 

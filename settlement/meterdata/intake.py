@@ -14,13 +14,13 @@ import polars as pl
 from django.core.files import File
 from django.core.files.storage import default_storage
 
-from marketfiles import readings
-from marketfiles.errors import InputError
-from marketfiles.readings import Intervals
-from marketfiles.sources import Source
-from registry.importing import ImportJob
+from marketfiles.common import readings
+from marketfiles.common.errors import InputError
+from marketfiles.common.readings import Intervals
+from marketfiles.common.sources import Source
+from registry.loaders import ImportJob
 from settlement.meterdata import segments, store
-from settlement.meterdata.comparison import Comparison
+from settlement.meterdata.overlay import Comparison
 from settlement.meterdata.segments import Extent
 from settlement.models.meterdata import MeterBatch, MeterFile, MeterSegment
 

@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from marketfiles import text
-from marketfiles.asexml import is_xml
-from marketfiles.errors import InputError, Problems
-from marketfiles.mdff.lines import is_mdff
-from marketfiles.mdff.reader import Reader
-from marketfiles.readings import Intervals
-from marketfiles.sources import Source
-from registry.importing import ImportJob, Loader
+from marketfiles.common import text
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.readings import Intervals
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import is_xml
+from marketfiles.nem.mdff.lines import is_mdff
+from marketfiles.nem.mdff.reader import Reader
+from registry.loaders import ImportJob, Loader
 from settlement.meterdata.intake import Intake
 
 WRAPPERS = ("CSVIntervalData", "CSVConsumptionData")
@@ -29,7 +29,7 @@ class MdffLoader(Loader):
         if not is_xml(source):
             self._read(source, within=source)
             return
-        from marketfiles.asexml.csv_data import csv_sources  # Loads lxml.
+        from marketfiles.nem.asexml.csv_data import csv_sources  # Loads lxml.
 
         job, problems = self.job, Problems()
         for part in csv_sources(

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from marketfiles import readings
-from marketfiles.eiep import periods, reading, records, volumes
-from marketfiles.eiep.records import Header
-from marketfiles.errors import Problems
-from marketfiles.readings import Intervals
-from marketfiles.sources import Source
-from marketfiles.tables import Table, add_faults
-from registry.importing import ImportJob, Loader
+from marketfiles.common import readings
+from marketfiles.common.errors import Problems
+from marketfiles.common.readings import Intervals
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table, add_faults
+from marketfiles.nz.eiep import periods, reading, records, volumes
+from marketfiles.nz.eiep.records import Header
+from registry.loaders import ImportJob, Loader
 from registry.markets import Market
 from settlement.meterdata import nz_replacements, nz_volumes, store
 from settlement.meterdata.intake import Intake

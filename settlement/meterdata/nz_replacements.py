@@ -6,11 +6,11 @@ So an owner can send a file for each gateway and replace just one of them.
 
 import polars as pl
 
-from marketfiles import readings
+from marketfiles.common import readings
 from registry.markets import Market
 from settlement.meterdata import store, versions
-from settlement.meterdata.comparison import NEW
 from settlement.meterdata.nz_volumes import REPLACEMENT
+from settlement.meterdata.overlay import NEW
 
 COLUMNS = ("id", "suffix", "day", "flow", "configuration", "stamp", "line", "section")
 FILE = ["import_id", "configuration", "stamp"]

@@ -12,9 +12,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from marketfiles import readings
-from marketfiles.eiep import periods, volumes
-from marketfiles.readings import Intervals
+from marketfiles.common import readings
+from marketfiles.common.readings import Intervals
+from marketfiles.nz.eiep import periods, volumes
 from registry.markets import Market
 from settlement.engine.arrays import Floats
 from settlement.meterdata import store, versions

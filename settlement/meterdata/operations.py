@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry.models import Import
 from registry.operations import actor_name, exclusive
 from settlement.meterdata import segments

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from django.db.models import Sum
 
-from marketfiles import readings
-from marketfiles.eiep import periods
-from marketfiles.identifiers import parse_nmi
-from marketfiles.readings import as_decimal
+from marketfiles.common import readings
+from marketfiles.common.identifiers import parse_nmi
+from marketfiles.common.readings import as_decimal
+from marketfiles.nz.eiep import periods
 from registry.markets import Market
 from settlement.meterdata import nz_volumes, store, versions
 from settlement.meterdata.store import Ids, Pin

@@ -17,9 +17,9 @@ import polars as pl
 from django.core.files.storage import FileSystemStorage, default_storage
 from numpy.typing import NDArray
 
-from marketfiles import readings
-from marketfiles.errors import InputError
-from marketfiles.readings import Intervals, Qualities, Values
+from marketfiles.common import readings
+from marketfiles.common.errors import InputError
+from marketfiles.common.readings import Intervals, Qualities, Values
 
 FORMAT = 1
 STAMP = {"gatemeter_meter_format": str(FORMAT)}

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from django.db.models import Max, Q, QuerySet
 
-from marketfiles.errors import InputError
-from marketfiles.readings import Intervals
+from marketfiles.common.errors import InputError
+from marketfiles.common.readings import Intervals
 from registry import bulk
 from settlement.meterdata import segments, versions
 from settlement.models.meterdata import MeterBatch, MeterFile, MeterSegment, MeterWithdrawal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from marketfiles.readings import ACTUAL, CONSUMPTION, GENERATION, Intervals
+from marketfiles.common.readings import ACTUAL, CONSUMPTION, GENERATION, Intervals
 from settlement.engine.arrays import ROWS_IN_CACHE, Flags, Floats, Positions
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS

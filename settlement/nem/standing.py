@@ -6,7 +6,7 @@ from enum import StrEnum
 import polars as pl
 from django.db.models import Q
 
-from marketfiles import limits
+from marketfiles.common import limits
 from registry import codes, queries, timeline
 from registry.tables import LOSS_CODES, NMIS, PARTICIPANTS, TNIS
 from settlement.engine import networks

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from marketfiles.eiep import periods
+from marketfiles.nz.eiep import periods
 from registry import timeline
 from registry.access import Viewer
 from registry.markets import Market

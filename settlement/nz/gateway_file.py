@@ -6,11 +6,11 @@ from datetime import date, datetime, timedelta
 import polars as pl
 from django.db.models import Q
 
-from marketfiles.cells import Cell, Code
-from marketfiles.eiep import eiep3, periods, volumes
-from marketfiles.eiep.records import Header
-from marketfiles.errors import InputError, NotFound, quoted
-from marketfiles.readings import UFE
+from marketfiles.common.cells import Cell, Code
+from marketfiles.common.errors import InputError, NotFound, quoted
+from marketfiles.common.readings import UFE
+from marketfiles.nz.eiep import eiep3, periods, volumes
+from marketfiles.nz.eiep.records import Header
 from registry import access, queries
 from registry.access import Viewer
 from registry.markets import Market

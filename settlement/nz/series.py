@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry import access
 from registry.access import Viewer
 from settlement.nz import standing, workings

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from marketfiles import limits
+from marketfiles.common import limits
 from settlement.engine import nz as engine
 from settlement.engine.arrays import NONE
 from settlement.nz import standing

@@ -6,15 +6,15 @@ from datetime import timedelta
 
 import polars as pl
 
-from marketfiles import prices, rm, rm_mapping, rm_sheets
-from marketfiles.cells import Code, Date, Integer
-from marketfiles.errors import InputError, quoted
-from marketfiles.layouts import Column, Layout
-from marketfiles.sources import Source
-from marketfiles.tables import Table
+from marketfiles.common.cells import Code, Date, Integer
+from marketfiles.common.errors import InputError, quoted
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table
+from marketfiles.nem import data_types, prices, report_sheets, rm
 from registry import codes
 from registry.exporting import without_spare_zeros
-from registry.importing import ImportJob, Loader
+from registry.loaders import ImportJob, Loader
 from registry.tables.nem import REGION
 from settlement.models.prices import DaySeries
 from settlement.prices import queries, series
@@ -48,7 +48,7 @@ class PriceLoader(_SeriesLoader):
         self.batch = Batch(DaySeries.Kind.PRICE, "prices")
 
     def accepts(self, source: Source) -> bool:
-        return prices.holds_prices(rm_sheets.first_rows(source))
+        return prices.holds_prices(report_sheets.first_rows(source))
 
     def read(self, source: Source) -> None:
         sheets = prices.read_prices(source, warnings=self.job.warnings, strict=self.job.strict)
@@ -90,14 +90,12 @@ class UfeFactorLoader(_SeriesLoader):
         kinds = rm.kinds_in(source)
         if rm.RM43.kind not in kinds:
             raise InputError(_why_not_loaded(kinds), file=source.name)
-        mapping = rm_mapping.data_types(
-            [os.environ.get(MAPPING_VARIABLE, "")], meanings=[rm.RM43_TYPE]
-        )
+        mapping = data_types.parse([os.environ.get(MAPPING_VARIABLE, "")], meanings=[rm.RM43_TYPE])
         how_to_map = f"Set {MAPPING_VARIABLE} to VALUE={rm.RM43_TYPE} or VALUE=IGNORE"
         for table in rm.read_reports(source, [rm.RM43], warnings=self.job.warnings):
             rows = table.frame
             if "DataType" not in table.absent:
-                rows = rm_mapping.mapped(table, mapping, how_to_map=how_to_map)
+                rows = data_types.mapped(table, mapping, how_to_map=how_to_map)
                 for value in sorted(set(table.frame["DataType"]) - {rm.RM43_TYPE}):
                     shown = f"DataType {value} was read as {mapping[value]}"
                     self.job.warnings.add(shown, file=table.name)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from django.db.models import Q
 
-from marketfiles.errors import Problems
-from marketfiles.sources import Source
-from registry.importing import ImportJob
-from registry.loading import Counts
+from marketfiles.common.errors import Problems
+from marketfiles.common.sources import Source
+from registry.loaders import ImportJob
+from registry.merging import Counts
 from settlement.models.prices import DaySeries
 from settlement.prices import queries, series
 

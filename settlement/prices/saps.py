@@ -6,7 +6,7 @@ from decimal import Decimal
 import polars as pl
 from django.db.models import Q
 
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry import queries as registry
 from registry.tables.nem import REGION
 from settlement.models.prices import SapsPriceEstimate

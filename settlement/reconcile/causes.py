@@ -11,7 +11,7 @@ import polars as pl
 from registry import queries as registry
 from settlement.engine.arrays import Floats
 from settlement.nem.workings import flags
-from settlement.reconcile.comparing import Row, Series, in_periods
+from settlement.reconcile.alignment import Row, Series, in_periods
 from settlement.reconcile.reading import CONT_RATIO, UFEA, Key
 from settlement.reconcile.suspects import ON_MARKET, Suspects, net
 from settlement.reconcile.whatifs import Bench, Cause, Effect, WhatIf

@@ -8,9 +8,9 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
-from marketfiles import rm, rm_mapping
-from marketfiles.errors import InputError, Problems
-from marketfiles.sources import Source
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.sources import Source
+from marketfiles.nem import data_types, rm
 from settlement.engine.arrays import Floats
 
 CONSUMPTION, GENERATION, UFEA = rm.RM16_TYPES
@@ -67,10 +67,10 @@ def read(sources: Sequence[Source], mapping: Mapping, warnings: Problems) -> The
     kind, file = tables[0].layout.kind, tables[0].name
     if any(table.layout.kind != kind for table in tables):
         raise InputError("holds both an RM16 and an RM51. Reconcile one at a time", file=file)
-    types = rm_mapping.data_types(mapping.data_types, meanings=MEANINGS[kind])
+    types = data_types.parse(mapping.data_types, meanings=MEANINGS[kind])
     how_to_map = HOW_TO_MAP.format(", ".join(MEANINGS[kind]))
     rows = pl.concat(
-        rm_mapping.mapped(table, types, how_to_map=how_to_map).with_columns(file=pl.lit(table.name))
+        data_types.mapped(table, types, how_to_map=how_to_map).with_columns(file=pl.lit(table.name))
         for table in tables
     )
     if rows.is_empty():

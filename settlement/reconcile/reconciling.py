@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from marketfiles import output, sources
-from marketfiles.errors import InputError, NotFound, Problems
-from marketfiles.sources import Source
+from marketfiles.common import output, sources
+from marketfiles.common.errors import InputError, NotFound, Problems
+from marketfiles.common.sources import Source
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.reconcile import comparing, reading, ufe
+from settlement.reconcile import alignment, reading, ufe
+from settlement.reconcile.alignment import Row
 from settlement.reconcile.causes import Finding, Tester
-from settlement.reconcile.comparing import Row
 from settlement.reconcile.reading import CONT_RATIO, MEANINGS, UFEA, Key, Mapping, Theirs
 from settlement.reconcile.whatifs import Bench, Cause
 from settlement.runs import figures, queries, results
@@ -89,8 +89,8 @@ def reconcile(
     compared, left_out = 0, set()
     for day in results.days(chosen, first=first, last=last):
         settled = day.settled(viewer)
-        covered = comparing.covered(theirs, day, viewer).fill_null(False)
-        rows = comparing.rows(theirs, day, settled.filter(covered), tolerance=tolerance)
+        covered = alignment.covered(theirs, day, viewer).fill_null(False)
+        rows = alignment.rows(theirs, day, settled.filter(covered), tolerance=tolerance)
         compared += len(rows) * len(theirs.meanings)
         if "FRMP" in theirs.names:
             left_out |= set(settled.filter(~covered)["participant"].drop_nulls())

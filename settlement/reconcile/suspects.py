@@ -14,7 +14,7 @@ from settlement.engine.arrays import Flags, Floats
 from settlement.nem import metering
 from settlement.nem.workings import flags
 from settlement.reconcile import versions
-from settlement.reconcile.comparing import Row, Series, in_periods
+from settlement.reconcile.alignment import Row, Series, in_periods
 from settlement.reconcile.reading import CONSUMPTION, GENERATION, TOTAL_LOAD
 from settlement.reconcile.whatifs import Bench, Cause, WhatIf, with_streams
 from settlement.reports.nem.settled import COLUMNS

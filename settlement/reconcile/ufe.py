@@ -13,8 +13,8 @@ from settlement.nem.standing import Kind, is_kind
 from settlement.nem.totals import places
 from settlement.nem.ufe import BEARS_UFE
 from settlement.nem.workings import Workings, flags
+from settlement.reconcile.alignment import Row, in_periods, keys_of
 from settlement.reconcile.causes import Finding
-from settlement.reconcile.comparing import Row, in_periods, keys_of
 from settlement.reconcile.reading import CONSUMPTION, UFEA, Key
 from settlement.reconcile.suspects import ON_MARKET
 from settlement.reconcile.whatifs import Bench, Cause, WhatIf

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from marketfiles.readings import OTHER
+from marketfiles.common.readings import OTHER
 from settlement.meterdata import store
 from settlement.reconcile.whatifs import Cause
 from settlement.runs.results import Day

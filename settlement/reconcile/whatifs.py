@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
-from marketfiles import rm
+from marketfiles.nem import rm
 from registry.access import Viewer
 from settlement.engine import difference, nem
 from settlement.engine.arrays import NONE, Floats, or_zero, sum_by
@@ -15,7 +15,7 @@ from settlement.engine.difference import Flows
 from settlement.nem import standing, workings
 from settlement.nem.standing import Kind
 from settlement.nem.workings import Workings, flags
-from settlement.reconcile.comparing import Series, keys_of
+from settlement.reconcile.alignment import Series, keys_of
 from settlement.reconcile.reading import CONSUMPTION, GENERATION, Key, Theirs
 from settlement.reports.nem.settled import saps_figures
 from settlement.runs import readings

@@ -8,9 +8,9 @@ from typing import IO
 
 import polars as pl
 
-from marketfiles import output
-from marketfiles.errors import InputError, NotFound, quoted
-from marketfiles.output import Format
+from marketfiles.common import output
+from marketfiles.common.errors import InputError, NotFound, quoted
+from marketfiles.common.output import Format
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.models.runs import Run

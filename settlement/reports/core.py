@@ -107,12 +107,14 @@ def amounts(query: Query) -> Iterator[pl.DataFrame]:
 
 
 def adjustments(query: Query) -> Iterator[pl.DataFrame]:
-    from settlement.runs import comparing
+    from settlement.runs import adjustments
 
-    found = comparing.compare(query.run, viewer=query.viewer, first=query.first, last=query.last)
+    found = adjustments.compare(query.run, viewer=query.viewer, first=query.first, last=query.last)
     if query.point:
         found = found.filter(pl.col("id") == query.point)
-    yield comparing.shown(comparing.by_participant(found) if query.by == "participant" else found)
+    yield adjustments.shown(
+        adjustments.by_participant(found) if query.by == "participant" else found
+    )
 
 
 REPORTS = (

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from django.db.models import Q
 
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry import queries as registry
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market

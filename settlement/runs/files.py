@@ -11,7 +11,7 @@ import polars as pl
 from django.core.files import File
 from django.core.files.storage import default_storage
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from settlement.engine.arrays import Floats, Positions
 
 FORMAT_VERSION = 1

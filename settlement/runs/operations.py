@@ -16,12 +16,12 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from marketfiles import limits
-from marketfiles.errors import InputError
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError
 from registry.markets import Market
 from registry.operations import actor_name
 from settlement.models.runs import Run, RunDay, RunPart
-from settlement.runs import changes, computing, files, planning, queries, threads
+from settlement.runs import computing, files, planning, queries, staleness, threads
 from settlement.runs.gaps import Severity
 from settlement.runs.results import Day
 
@@ -71,7 +71,7 @@ def create(
         type=Run.Type(type).value,
         first_day=first,
         last_day=last,
-        pins=changes.current_pins(),
+        pins=staleness.current_pins(),
         format_version=files.FORMAT_VERSION,
         folder=f"runs/{uuid4().hex}",
         gaps_accepted_by=actor_name(user) if accept_gaps else "",

@@ -6,8 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from marketfiles import limits
-from settlement.runs import changes, readings
+from marketfiles.common import limits
+from settlement.runs import readings, staleness
 from settlement.runs.adapter import Pins, adapter_for
 from settlement.runs.results import Day
 
@@ -67,8 +67,8 @@ def revised_day(earlier: Day, pins: Pins, *, standing_columns: list[str]) -> Pla
     market, day = earlier.run.market, earlier.date
     before = earlier.points.select(standing_columns)
     now = before.filter("registered")
-    changed = [changes.meter_data(earlier.pins, pins, market, day)]
-    if changes.standing_data(earlier.pins, pins, market, day, trifles=True):
+    changed = [staleness.meter_data(earlier.pins, pins, market, day)]
+    if staleness.standing_data(earlier.pins, pins, market, day, trifles=True):
         known, now = now, _standing(market, day, pins)
         changed.append(pl.concat([known, now]).unique(keep="none").select("id"))
     ids = pl.concat(changed)

@@ -5,7 +5,7 @@ from datetime import date
 
 from django.db.models import Max, QuerySet
 
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from settlement.models.runs import Run, RunDay
 
 LARGEST_ID = 2**63 - 1

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from marketfiles.readings import OTHER
+from marketfiles.common.readings import OTHER
 from registry import timeline
 from settlement.meterdata import store
 from settlement.runs.adapter import Pins

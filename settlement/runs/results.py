@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry import access, timeline
 from registry.access import Viewer
 from settlement.engine.arrays import Floats, exact_sum_by

@@ -6,7 +6,7 @@ from django.db import IntegrityError, connection, transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import bulk, operations, queries
 from registry.models import Change, Tni
 from registry.models.base import OutsideWritePath

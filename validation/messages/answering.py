@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, cast
 
 from django.db import transaction as database
 
-from marketfiles.asexml import cats
-from marketfiles.asexml.envelope import Envelope, Event
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
+from marketfiles.nem.asexml import cats
+from marketfiles.nem.asexml.envelope import Envelope, Event
 from registry.access import viewer_for
 from validation import disclosure
 from validation.messages import events

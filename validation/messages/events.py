@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from marketfiles.asexml.envelope import Event
+from marketfiles.nem.asexml.envelope import Event
 
 UNREADABLE = 9001
 BREAKS_SCHEMA = 9002

@@ -1,9 +1,9 @@
 """aseXML change requests as the gate's own requests."""
 
-from marketfiles import limits
-from marketfiles.asexml import cats, envelope, parser
-from marketfiles.errors import Problems
-from marketfiles.sources import Source
+from marketfiles.common import limits
+from marketfiles.common.errors import Problems
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import cats, envelope, parser
 from validation.requests.parsing import parse_request
 from validation.requests.types import Request
 

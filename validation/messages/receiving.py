@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from django.utils import timezone
 
-from marketfiles import limits
-from marketfiles.asexml import cats, envelope, parser, schemas
-from marketfiles.asexml.envelope import MARKET_OPERATOR, Envelope, Event, Header, new_id
-from marketfiles.errors import InputError, NotFound, Problems, quoted
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError, NotFound, Problems, quoted
+from marketfiles.nem.asexml import cats, envelope, parser, schemas
+from marketfiles.nem.asexml.envelope import MARKET_OPERATOR, Envelope, Event, Header, new_id
 from registry.access import Viewer
 from registry.operations import exclusive
 from validation.messages import events

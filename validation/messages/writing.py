@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
-from marketfiles.asexml import DEFAULT_RELEASE, cats, envelope
-from marketfiles.asexml.envelope import MARKET_OPERATOR, Envelope, Header, new_id
-from marketfiles.asexml.standing import StandingData
-from marketfiles.errors import InputError, Problems, quoted
-from marketfiles.identifiers import NMI_PATTERN, nmi_checksum
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.identifiers import NMI_PATTERN, nmi_checksum
+from marketfiles.nem.asexml import DEFAULT_RELEASE, cats, envelope
+from marketfiles.nem.asexml.envelope import MARKET_OPERATOR, Envelope, Header, new_id
+from marketfiles.nem.asexml.standing import StandingData
 from registry.markets import Market
 from validation.models.requests import Notification
 from validation.requests.queries import request_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from marketfiles.cells import Nmi
+from marketfiles.common.cells import Nmi
 from registry import business_days
 from registry.codes import Role
 from registry.markets import Market

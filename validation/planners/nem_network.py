@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from django.db import transaction
 
-from marketfiles.cells import Code, Nmi, Text
-from marketfiles.errors import InputError
-from marketfiles.layouts import Column, Layout
+from marketfiles.common.cells import Code, Nmi, Text
+from marketfiles.common.errors import InputError
+from marketfiles.common.layouts import Column, Layout
 from registry import codes, operations, timeline
 from registry.codes import Role
 from registry.tables import EMBEDDED_NETWORKS, NMIS

@@ -5,9 +5,9 @@ from itertools import islice
 
 from django.db.models import Q
 
-from marketfiles.cells import Code
-from marketfiles.errors import InputError
-from marketfiles.identifiers import make_icp
+from marketfiles.common.cells import Code
+from marketfiles.common.errors import InputError
+from marketfiles.common.identifiers import make_icp
 from registry import queries
 from registry.tables import ICPS, NSPS
 from validation.models.requests import OPEN_STATUSES, ChangeRequest

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 from datetime import date
 from typing import Any
 
-from marketfiles.cells import Cell, Choice, Code, Icp, Text
-from marketfiles.errors import InputError
-from marketfiles.layouts import Layout
+from marketfiles.common.cells import Cell, Choice, Code, Icp, Text
+from marketfiles.common.errors import InputError
+from marketfiles.common.layouts import Layout
 from registry import queries
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
 from registry.tables.nz import INSTALLATION_TYPE, NspId, split_nsp

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from marketfiles.cells import Code
-from marketfiles.errors import InputError
+from marketfiles.common.cells import Code
+from marketfiles.common.errors import InputError
 from registry.codes import SAPS_DLF, SAPS_RANGES, RoleCategory
 from registry.tables import NMIS, TNIS
 from registry.timeline import Period

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from marketfiles.cells import Code, Text
-from marketfiles.errors import InputError, NotFound, quoted
+from marketfiles.common.cells import Code, Text
+from marketfiles.common.errors import InputError, NotFound, quoted
 from registry import codes, operations, queries
 from registry.access import Viewer
 from registry.tables import NMIS, TNIS

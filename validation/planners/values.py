@@ -4,11 +4,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from marketfiles.cells import Cell
-from marketfiles.errors import InputError, Problems
-from marketfiles.layouts import Column, Layout
-from marketfiles.sources import Source
-from marketfiles.tables import read_tables
+from marketfiles.common.cells import Cell
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import read_tables
 from registry.tables import DatedTable
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 
-from marketfiles.errors import InputError, quoted
+from marketfiles.common.errors import InputError, quoted
 from registry import timeline
 from validation.requests import formalities
 from validation.requests.adapter import adapter_for

@@ -6,14 +6,14 @@ from functools import partial
 
 import polars as pl
 
-from marketfiles import json_text, limits, text
-from marketfiles.asexml import is_xml
-from marketfiles.cells import Cell
-from marketfiles.dates import parse_date
-from marketfiles.errors import InputError, Problems
-from marketfiles.layouts import Column, Layout
-from marketfiles.sources import Source
-from marketfiles.tables import Table, read_tables
+from marketfiles.common import json_text, limits, text
+from marketfiles.common.cells import Cell
+from marketfiles.common.dates import parse_date
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table, read_tables
+from marketfiles.nem.asexml import is_xml
 from validation.requests.parsing import ENVELOPE, kind_of, parse_request, parse_requests
 from validation.requests.types import KINDS, Request
 from validation.tables import SUBJECT_TABLES, changeable

@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from marketfiles import limits
+from marketfiles.common import limits
 from registry.markets import Market
 from registry.tables import DatedTable
 from registry.timeline import Period

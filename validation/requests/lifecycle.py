@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from django.utils import timezone
 
-from marketfiles.cells import Cell, Choice, Text
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.cells import Cell, Choice, Text
+from marketfiles.common.errors import InputError, NotFound
 from registry import business_days, operations
 from registry.access import Viewer, viewer_for
 from validation.models.requests import ChangeRequest, Objection, Status

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
-from marketfiles import identifiers
+from marketfiles.common import identifiers
 from registry import codes, timeline
 from registry.markets import Market
 from registry.tables import NMIS, PARTICIPANTS

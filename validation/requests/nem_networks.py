@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from marketfiles import limits
+from marketfiles.common import limits
 from registry import codes, timeline
 from registry.tables import NMIS
 from registry.timeline import Period

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from marketfiles import identifiers
-from marketfiles.errors import quoted
+from marketfiles.common import identifiers
+from marketfiles.common.errors import quoted
 from registry import timeline
 from registry.business_days import NEW_ZEALAND
 from registry.codes import ICP_ROLE_COLUMNS, Role

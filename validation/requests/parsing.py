@@ -7,10 +7,10 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from marketfiles import identifiers, limits
-from marketfiles.cells import Cell, Code, Date, Integer, Text
-from marketfiles.errors import Problems, quoted
-from marketfiles.layouts import Column, Layout
+from marketfiles.common import identifiers, limits
+from marketfiles.common.cells import Cell, Code, Date, Integer, Text
+from marketfiles.common.errors import Problems, quoted
+from marketfiles.common.layouts import Column, Layout
 from registry import timeline
 from registry.tables import DatedTable
 from registry.tables.base import FROM_ALIASES, TO

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from django.db.models import Q, QuerySet
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import operations
 from registry.markets import Market
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Objection, Status

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from django.db.models import F, Q, QuerySet
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry import exporting, queries
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from marketfiles.icp_columns import icp_faults
+from marketfiles.nz.icp_columns import icp_faults
 from registry.codes import Role
 from registry.markets import Market
 from validation.rules import spans

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from marketfiles.icp_columns import icp_faults
+from marketfiles.nz.icp_columns import icp_faults
 from registry.codes import Role
 from validation.rules import cycles, spans
 from validation.rules.base import CONVENTION, Gate

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import polars as pl
 from django.db import connection
 
-from marketfiles.cells import Text
-from marketfiles.errors import InputError
+from marketfiles.common.cells import Text
+from marketfiles.common.errors import InputError
 from registry import bulk
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from django.db.models import Q, QuerySet, Sum
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry import bulk, timeline
 from registry.access import Viewer
 from validation.models.findings import Finding, FindingCount, Refresh, State

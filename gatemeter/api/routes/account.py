@@ -10,11 +10,11 @@ from rest_framework import serializers
 from rest_framework.exceptions import AuthenticationFailed, Throttled
 from rest_framework.request import Request
 
-from gatemeter.accounts import operations, permissions
-from gatemeter.accounts.models import Level, Token
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Strict
 from gatemeter.api.paging import Paged, Pager, each, page_of
+from gatemeter.http.fields import Strict
+from gatemeter.services.accounts import operations, permissions
+from gatemeter.services.accounts.models import Level, Token
 
 
 class Credentials(Strict):

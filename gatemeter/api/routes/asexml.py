@@ -9,16 +9,16 @@ from drf_spectacular.types import OpenApiTypes
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import request_shapes as shapes
 from gatemeter.api.base import operation
-from gatemeter.api.bodies import TextXmlParser, XmlParser
-from gatemeter.api.fields import Code, Strict
 from gatemeter.api.routes.requests import Judging, RequestRoute, Today
-from marketfiles.asexml import DEFAULT_RELEASE
-from marketfiles.errors import InputError, Problems
+from gatemeter.http import request_shapes as shapes
+from gatemeter.http.bodies import TextXmlParser, XmlParser
+from gatemeter.http.fields import Code, Strict
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.nem.asexml import DEFAULT_RELEASE
 from validation.messages import receiving, writing
 from validation.requests import judging
 

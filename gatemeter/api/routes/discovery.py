@@ -6,9 +6,9 @@ from django.urls import URLPattern, path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import clock
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Parsed, Strict, shape, shape_of_table
+from gatemeter.http.fields import Parsed, Strict, shape, shape_of_table
+from gatemeter.services import clock
 from registry import discovery, points
 from registry.tables import ICPS, NMIS, DatedTable
 

@@ -6,14 +6,15 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import background, clock
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Strict, Word, market_field, shape
 from gatemeter.api.paging import Paged, Pager, each, matching, page_of
-from gatemeter.api.request_shapes import RequestShape
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Code, Strict, Word, market_field, shape
+from gatemeter.http.request_shapes import RequestShape
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.findings import freshen_findings
+from marketfiles.common.output import Format
 from registry.codes import Role
 from registry.markets import Market
 from validation.models.findings import State
@@ -89,7 +90,7 @@ class Findings(Route):
     @operation("list_findings", query=FindingFilter, gives=FindingPage)
     def get(self, request: Request, query: dict[str, Any]) -> Any:
         """The findings that your participants answer for."""
-        pager, up_to_date = Pager(request, query), background.freshen_findings()
+        pager, up_to_date = Pager(request, query), freshen_findings()
         found = (queries.findings if "state" in query else queries.unresolved)(self.viewer)
         names = ("state", "market", "rule", "severity", "subject", "participant", "role")
         page = pager.of_queryset(found.filter(matching(query, *names)), each(Finding))
@@ -100,7 +101,7 @@ class Report(Route):
     @operation("download_findings", query=ReportFilter, gives=downloads.or_file())
     def get(self, request: Request, query: dict[str, Any]) -> Any:
         """Your unresolved findings, in the style of MSATS's RM29."""
-        background.freshen_findings()
+        freshen_findings()
         last = queries.last_refresh()
         found = reports.rm29(
             self.viewer,
@@ -115,7 +116,7 @@ class OneFinding(Route):
     @operation("show_finding", gives=Finding)
     def get(self, request: Request, id: int) -> Any:
         """One finding, and its life so far."""
-        background.freshen_findings()
+        freshen_findings()
         return Finding(queries.get(id, viewer=self.viewer)).data
 
 
@@ -135,7 +136,7 @@ class Offer(Route):
     @operation("show_fix", gives=Fix)
     def get(self, request: Request, id: int) -> Any:
         """The request that would mend a finding, ready to lodge."""
-        background.freshen_findings()
+        freshen_findings()
         finding = queries.get(id, viewer=self.viewer)
         offered = fixes.offer(finding, today=clock.today(Market(finding.market)))
         return {"request": offered and offered.as_json()}

@@ -7,10 +7,10 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Id, Strict, Word
 from gatemeter.api.paging import Paged, Pager, each, matching, page_of
+from gatemeter.http.fields import Code, Id, Strict, Word
+from gatemeter.services.accounts import permissions
 from validation.models.requests import Status
 from validation.requests import lifecycle, queries
 

@@ -9,14 +9,14 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import clock
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import request_shapes as shapes
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day, Parsed, Strict, shape
 from gatemeter.api.routes.requests import Today
-from marketfiles import cells, limits
-from marketfiles.layouts import Layout
+from gatemeter.http import request_shapes as shapes
+from gatemeter.http.fields import Code, Day, Parsed, Strict, shape
+from gatemeter.services import clock
+from gatemeter.services.accounts import request_permissions as may
+from marketfiles.common import cells, limits
+from marketfiles.common.layouts import Layout
 from registry import queries
 from registry.codes import Role
 from registry.markets import Market

@@ -10,12 +10,12 @@ from django.utils import timezone
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import clock
-from gatemeter.api import fields
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Day, Instant, Parsed, Strict, shape
 from gatemeter.api.paging import Paged, Pager, page_of
-from marketfiles.errors import InputError, NotFound, quoted
+from gatemeter.http import fields
+from gatemeter.http.fields import Day, Instant, Parsed, Strict, shape
+from gatemeter.services import clock
+from marketfiles.common.errors import InputError, NotFound, quoted
 from registry import discovery, exporting, points, queries, timeline
 from registry.history import Entry
 from registry.tables import ICPS, NMIS, DatedTable

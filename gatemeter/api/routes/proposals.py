@@ -6,11 +6,11 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day, Strict, Word, shape
 from gatemeter.api.paging import Paged, Pager, each, matching, page_of
-from marketfiles.errors import NotFound
+from gatemeter.http.fields import Code, Day, Strict, Word, shape
+from gatemeter.services.accounts import permissions
+from marketfiles.common.errors import NotFound
 from validation.models import proposals
 from validation.planners import saps_tnis
 

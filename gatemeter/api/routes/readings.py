@@ -9,13 +9,13 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Span, Strict, Word, shape
 from gatemeter.api.paging import Paged, Pager, RowPage, each, page_of
-from marketfiles.errors import InputError, NotFound, quoted
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Span, Strict, Word, shape
+from gatemeter.services.accounts import permissions
+from marketfiles.common.errors import InputError, NotFound, quoted
+from marketfiles.common.output import Format
 from registry import access, timeline
 from registry.queries import identify
 from registry.tables import NSPS

@@ -6,11 +6,11 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
-from gatemeter.api import bodies, downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, File, Id, Span, Strict, Word
-from marketfiles.output import Format
+from gatemeter.http import bodies, downloads
+from gatemeter.http.fields import Code, File, Id, Span, Strict, Word
+from gatemeter.services.accounts import permissions
+from marketfiles.common.output import Format
 from settlement.reconcile import reconciling
 from settlement.reconcile.reading import Mapping, Sign, Unit
 

@@ -7,14 +7,14 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import request_shapes as shapes
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day, Id, Span, Strict, Word, market_field
 from gatemeter.api.paging import Paged, Pager, RowPage, matching, page_of
-from marketfiles.errors import NotFound
+from gatemeter.http import request_shapes as shapes
+from gatemeter.http.fields import Code, Day, Id, Span, Strict, Word, market_field
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
+from marketfiles.common.errors import NotFound
 from registry.markets import Market
 from registry.operations import exclusive
 from validation.models.requests import ChangeRequest, Status

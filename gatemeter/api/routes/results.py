@@ -7,12 +7,12 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day, Exact, Id, Span, Strict, Word
 from gatemeter.api.paging import Paged, Pager, RowPage
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Code, Day, Exact, Id, Span, Strict, Word
+from gatemeter.services.accounts import permissions
+from marketfiles.common.output import Format
 from registry import codes
 from registry.queries import identify
 from settlement.prices import saps

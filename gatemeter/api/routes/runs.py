@@ -6,15 +6,15 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter import background
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day, Id, Span, Strict, Word, market_field, shape
 from gatemeter.api.paging import Paged, Pager, RowPage, each, matching, page_of
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Code, Day, Id, Span, Strict, Word, market_field, shape
+from gatemeter.services.accounts import permissions
+from gatemeter.services.runs.starting import start_run
+from marketfiles.common.output import Format
 from settlement.models.runs import Run
-from settlement.runs import comparing, operations, queries, summaries
+from settlement.runs import adjustments, operations, queries, summaries
 
 
 class AcceptGaps(Strict):
@@ -93,7 +93,7 @@ class Runs(RunRoute):
     def post(self, request: Request, body: dict[str, Any]) -> Any:
         """Settle some days from the data now loaded, in the background. For operators."""
         run = operations.create(**body, user=self.user, plan=False)
-        background.start_run(run.pk)
+        start_run(run.pk)
         return self.described(queries.any_run(run.pk))
 
 
@@ -109,7 +109,7 @@ class Retry(RunRoute):
     def post(self, request: Request, id: int, body: dict[str, Any]) -> Any:
         """Resume a failed or interrupted run, or accept a refused one's gaps. For operators."""
         operations.retry(queries.any_run(id), **body, user=self.user)
-        background.start_run(id)
+        start_run(id)
         return self.described(queries.any_run(id))
 
 
@@ -117,15 +117,15 @@ class Adjustments(Route):
     @operation("list_adjustments", query=Comparison, gives=downloads.or_file(RowPage))
     def get(self, request: Request, id: int, query: dict[str, Any]) -> Any:
         """What a run changed of an earlier one's figures, and which input caused it."""
-        found = comparing.compare(
+        found = adjustments.compare(
             queries.find(id),
             queries.find(query["against"]) if "against" in query else None,
             viewer=permissions.narrowed(self.user, query.get("participant")),
             first=query.get("first"),
             last=query.get("last"),
         )
-        shown = comparing.shown(
-            found if query["by"] == "point" else comparing.by_participant(found)
+        shown = adjustments.shown(
+            found if query["by"] == "point" else adjustments.by_participant(found)
         )
         if query["format"] != Format.JSON:
             return downloads.of_frame(f"adjustments-run-{id}", shown, Format(query["format"]))

@@ -6,14 +6,14 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Id, Strict, Word
 from gatemeter.api.paging import Paged, Pager, each, matching, page_of
-from gatemeter.subscriptions import operations, queries
-from gatemeter.subscriptions.models import Mail, Schedule
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Code, Id, Strict, Word
+from gatemeter.services.accounts import permissions
+from gatemeter.services.subscriptions import operations, queries
+from gatemeter.services.subscriptions.models import Mail, Schedule
+from marketfiles.common.output import Format
 from registry.codes import Role
 
 

@@ -7,13 +7,13 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.api import downloads
 from gatemeter.api.base import Route, operation
-from gatemeter.api.fields import Code, Day
 from gatemeter.api.paging import Paged, Pager, RowPage
-from gatemeter.imports.catalogue import DATED_TABLES
-from marketfiles.errors import NotFound, quoted
-from marketfiles.output import Format
+from gatemeter.http import downloads
+from gatemeter.http.fields import Code, Day
+from gatemeter.services.imports.catalogue import DATED_TABLES
+from marketfiles.common.errors import NotFound, quoted
+from marketfiles.common.output import Format
 from registry import access, codes, exporting, queries
 from registry.tables import DatedTable
 

@@ -6,13 +6,13 @@ from django.urls import path
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from gatemeter.accounts import permissions
 from gatemeter.api.base import Route, operation
-from gatemeter.api.bodies import MeterDataParser
-from gatemeter.api.fields import File, Strict, Word, shape
 from gatemeter.api.paging import Paged, Pager, each, matching, page_of
-from gatemeter.uploads import models, operations
-from marketfiles.errors import NotFound
+from gatemeter.http.bodies import MeterDataParser
+from gatemeter.http.fields import File, Strict, Word, shape
+from gatemeter.services.accounts import permissions
+from gatemeter.services.uploads import models, operations
+from marketfiles.common.errors import NotFound
 
 
 class NewUpload(Strict):

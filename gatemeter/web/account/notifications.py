@@ -10,11 +10,11 @@ from django.db.models import Max
 from django.http import HttpRequest
 from django.shortcuts import redirect
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web import listings, related
 from gatemeter.web.listings import ValueColumn
 from gatemeter.web.pages import Page
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from validation.models.requests import Status
 from validation.requests import lifecycle, queries
 

@@ -13,11 +13,11 @@ from django.utils import timezone
 from django.utils.decorators import method_decorator
 from django.views.decorators.debug import sensitive_post_parameters
 
-from gatemeter.accounts import operations, permissions
-from gatemeter.accounts.models import Token
+from gatemeter.services.accounts import operations, permissions
+from gatemeter.services.accounts.models import Token
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 
 TOKENS = {
     **dict.fromkeys(["name", "starts_with"], pl.String()),

@@ -8,12 +8,12 @@ from django.http import HttpRequest
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 
-from gatemeter.imports.catalogue import DATED_TABLES
+from gatemeter.services.imports.catalogue import DATED_TABLES
 from gatemeter.web import wording
 from gatemeter.web.admin.base import Unlogged
 from gatemeter.web.admin.periods import PeriodForm
 from gatemeter.web.points import changes
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import history
 from registry.models import Dated
 from validation.tables import SUBJECT_TABLES

@@ -9,10 +9,10 @@ from django.db.models import Q
 
 from gatemeter.web import wording
 from gatemeter.web.fields import ParsedField
-from marketfiles.cells import Choice, Date, Text
-from marketfiles.errors import InputError
-from marketfiles.layouts import Column
-from registry import exporting, loading, operations, queries, references, timeline
+from marketfiles.common.cells import Choice, Date, Text
+from marketfiles.common.errors import InputError
+from marketfiles.common.layouts import Column
+from registry import exporting, merging, operations, queries, references, timeline
 from registry.models import Dated
 from registry.tables import DatedTable
 
@@ -64,7 +64,7 @@ class PeriodForm(forms.Form):
         table = self.table
         schema = {column.name: column.cell.dtype for column in table.columns}
         frame = pl.DataFrame({name: [self.cleaned_data[name]] for name in schema}, schema)
-        rows = loading.rows_of(table, frame.with_columns(line=1), name="")
+        rows = merging.rows_of(table, frame.with_columns(line=1), name="")
         row = rows.frame.row(0, named=True)
         subject = {name: row[name] for name in table.key}
         start, end = row["start"], row["end"]
@@ -78,7 +78,7 @@ class PeriodForm(forms.Form):
             if remove:
                 writer.remove(table, subject, start=start, end=end)
             else:
-                loading.load(writer, table, [rows])
+                merging.load(writer, table, [rows])
             if writer.change is None:
                 raise InputError(
                     "that changes nothing. To take days away, give them and choose Remove"

@@ -16,10 +16,10 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.i18n import JavaScriptCatalog
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web import pages
 from gatemeter.web.admin import dated, users
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 
 GROUPS = {
     "auth": "People",

@@ -11,8 +11,8 @@ from django.http import HttpRequest
 from django.utils.decorators import method_decorator
 from django.views.decorators.debug import sensitive_post_parameters
 
-from gatemeter.accounts import operations
-from gatemeter.accounts.models import Membership
+from gatemeter.services.accounts import operations
+from gatemeter.services.accounts.models import Membership
 from gatemeter.web.admin.base import Unlogged
 from gatemeter.web.fields import ParsedField
 

@@ -10,10 +10,10 @@ from django.db.models import Q
 from django.http import HttpRequest
 from django.shortcuts import redirect
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, wording
 from gatemeter.web.pages import Page
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import discovery, points, queries, trees
 from registry.tables import ICPS, NMIS
 from registry.trees import Kind

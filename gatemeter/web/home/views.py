@@ -7,9 +7,10 @@ import polars as pl
 from django.db.models import Count
 from django.utils import timezone
 
-from gatemeter import background, clock
-from gatemeter.accounts import permissions
-from gatemeter.nightly import queries as nights
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.findings import freshen_findings
+from gatemeter.services.nightly import queries as nights
 from gatemeter.web import roles, wording
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.pages import Page
@@ -51,7 +52,7 @@ class Home(Page):
     template_name = "web/home/home.html"
 
     def content(self) -> dict[str, Any]:
-        background.freshen_findings()
+        freshen_findings()
         today = clock.today()
         findings = sdq.findings(self.viewer).filter(state=State.OPEN).order_by()
         waiting = requests.waiting_for(self.viewer, today=today)

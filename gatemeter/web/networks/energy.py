@@ -12,7 +12,7 @@ import polars as pl
 
 from gatemeter.web import charts
 from gatemeter.web.charts import Chart, Series
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry import access, timeline
 from registry.access import Viewer
 from registry.markets import Market

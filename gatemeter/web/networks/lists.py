@@ -8,7 +8,7 @@ import django_tables2 as tables
 import polars as pl
 from django.db.models import Count
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, listings
 from gatemeter.web.listings import Row
 from gatemeter.web.pages import Page

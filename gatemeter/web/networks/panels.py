@@ -9,7 +9,7 @@ from django import forms
 from gatemeter.web.fields import DayField, valid_values
 from gatemeter.web.networks import energy
 from gatemeter.web.pages import Page
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry import points, trees
 from registry.trees import Kind
 from settlement.models.runs import RunDay

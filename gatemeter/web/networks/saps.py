@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from django.db.models import Q
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, listings, related, wording
 from gatemeter.web.fields import OnDay, valid_values
 from gatemeter.web.listings import Listing

@@ -12,7 +12,7 @@ from gatemeter.web.networks import drawing, panels
 from gatemeter.web.networks.lists import SECONDARY_TYPES, today_of
 from gatemeter.web.pages import Page
 from gatemeter.web.points.facts import Fact
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry import queries, trees
 from registry.codes import Role
 from registry.trees import Kind

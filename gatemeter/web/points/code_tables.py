@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 
-from gatemeter import clock
-from gatemeter.imports.catalogue import DATED_TABLES
+from gatemeter.services import clock
+from gatemeter.services.imports.catalogue import DATED_TABLES
 from gatemeter.web import listings, wording
 from gatemeter.web.pages import Page
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry import access, exporting, queries
 from validation.requests import queries as requests
 

@@ -9,12 +9,12 @@ import polars as pl
 from django import forms
 from django.db.models import Q
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, listings, wording
 from gatemeter.web.fields import OnDay, ParsedField, valid_values
 from gatemeter.web.pages import Page
 from gatemeter.web.points import facts
-from marketfiles.cells import Code
+from marketfiles.common.cells import Code
 from registry import access, codes, discovery, exporting, points, queries
 from registry.tables import ICPS, NMIS, DatedTable
 

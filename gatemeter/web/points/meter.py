@@ -8,14 +8,14 @@ import polars as pl
 from django import forms
 from django.db.models import Max
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, charts, wording
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.fields import DayField, valid_values
 from gatemeter.web.pages import Page
 from gatemeter.web.points.views import identified
-from marketfiles.errors import NotFound, quoted
-from marketfiles.readings import CONSUMPTION, GENERATION
+from marketfiles.common.errors import NotFound, quoted
+from marketfiles.common.readings import CONSUMPTION, GENERATION
 from registry import access, points
 from registry.markets import Market
 from settlement.meterdata import queries

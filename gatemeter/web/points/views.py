@@ -4,14 +4,14 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from urllib.parse import urlencode
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, listings, related
 from gatemeter.web.fields import MomentField, OnDay, valid_values
 from gatemeter.web.listings import Listing
 from gatemeter.web.pages import Page
 from gatemeter.web.points import changes, facts, periods
-from marketfiles.errors import InputError, NotFound
-from marketfiles.identifiers import nmi_checksum
+from marketfiles.common.errors import InputError, NotFound
+from marketfiles.common.identifiers import nmi_checksum
 from registry import points, queries, timeline
 from registry.history import Entry
 from registry.tables import NMIS, DatedTable

@@ -10,8 +10,9 @@ from django.http import HttpRequest
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from gatemeter import background, clock
-from gatemeter.accounts import permissions
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.findings import freshen_findings
 from gatemeter.web import addresses
 from gatemeter.web.quality.findings import with_network
 from gatemeter.web.requests import fields, tasks
@@ -48,7 +49,7 @@ class FindingPage(ActionPage):
         return kinds[self.network == self.finding.subject]
 
     def content(self) -> dict[str, Any]:
-        background.freshen_findings()
+        freshen_findings()
         finding = self.finding
         requests = request_queries.visible(self.viewer).filter(subject=finding.subject)
         return {
@@ -96,7 +97,7 @@ class Fix(FindingPage):
     http_method_names = ["get"]
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        background.freshen_findings()
+        freshen_findings()
         finding = self.finding
         offered = fixes.offer(finding, today=clock.today(Market(finding.market)))
         if offered and self.viewer.acts_for(offered.initiator):

@@ -11,11 +11,12 @@ from django.db.models.lookups import In, LessThan
 from django.urls import reverse
 from django.utils.html import format_html
 
-from gatemeter import background, clock
-from gatemeter.api import downloads
+from gatemeter.http import downloads
+from gatemeter.services import clock
+from gatemeter.services.findings import freshen_findings
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
-from marketfiles.output import Format
+from marketfiles.common.output import Format
 from registry import codes
 from registry.models import IcpPeriod, NmiPeriod
 from validation.models.findings import Finding, State
@@ -112,7 +113,7 @@ class Findings(Page):
     template_name = "web/quality/findings.html"
 
     def content(self) -> dict[str, Any]:
-        up_to_date = background.freshen_findings()
+        up_to_date = freshen_findings()
         every_state = self.request.GET.get("findings-state") in State.values
         found = with_network((queries.findings if every_state else queries.unresolved)(self.viewer))
         listing = listings.of_records(
@@ -145,7 +146,7 @@ class Findings(Page):
 
 class Report(Page):
     def get(self, request: Any, *args: Any, **kwargs: Any) -> Any:
-        background.freshen_findings()
+        freshen_findings()
         last = queries.last_refresh()
         found = reports.rm29(self.viewer, day=last.day if last else clock.today())
         return downloads.of_frame("rm29", found, Format.CSV)

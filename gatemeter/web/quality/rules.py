@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from validation.rules import catalogue
 from validation.sdq import queries
 

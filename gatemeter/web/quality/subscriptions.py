@@ -9,16 +9,16 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
 
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
-from gatemeter.subscriptions import operations, queries
-from gatemeter.subscriptions.models import SDQ_REPORT, Schedule, Subscription
+from gatemeter.http import downloads
+from gatemeter.services.accounts import permissions
+from gatemeter.services.subscriptions import operations, queries
+from gatemeter.services.subscriptions.models import SDQ_REPORT, Schedule, Subscription
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
 from gatemeter.web.requests import fields
 from gatemeter.web.requests.actions import ActionPage, Done, errors_on
-from marketfiles.cells import Code
-from marketfiles.output import Format
+from marketfiles.common.cells import Code
+from marketfiles.common.output import Format
 from registry.codes import Role
 from settlement.reports import catalogue
 

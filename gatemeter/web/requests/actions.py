@@ -12,10 +12,10 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from gatemeter.accounts.models import KeptAnswer
-from gatemeter.api.idempotency import KEPT_FOR
+from gatemeter.http.idempotency import KEPT_FOR
+from gatemeter.services.accounts.models import KeptAnswer
 from gatemeter.web.pages import Page
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry.operations import exclusive
 
 

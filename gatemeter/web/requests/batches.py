@@ -13,12 +13,12 @@ from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import UploadedFile
 from django.utils import timezone
 
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import bodies, request_shapes
+from gatemeter.http import bodies, request_shapes
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web.requests import review, tasks
-from marketfiles import limits, sources
-from marketfiles.errors import InputError, NotFound, Problems
+from marketfiles.common import limits, sources
+from marketfiles.common.errors import InputError, NotFound, Problems
 from validation.requests import files, parsing
 from validation.requests.preview import preview
 from validation.requests.types import Request

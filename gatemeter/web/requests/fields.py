@@ -13,10 +13,10 @@ from django.utils.safestring import SafeString
 
 from gatemeter.web import wording
 from gatemeter.web.fields import ParsedField
-from marketfiles import cells, limits
-from marketfiles.errors import InputError, Problems
-from marketfiles.layouts import Column, Layout
-from marketfiles.sources import Source
+from marketfiles.common import cells, limits
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sources import Source
 from registry import codes
 from registry.access import Viewer
 from registry.tables import (

@@ -13,16 +13,16 @@ from django.http import FileResponse, HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import request_shapes
+from gatemeter.http import request_shapes
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web import addresses
 from gatemeter.web.requests import fields, review, tasks
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
 from gatemeter.web.requests.queue import outcome_of, status_tag
-from marketfiles import cells
-from marketfiles.errors import InputError, NotFound, Problems
+from marketfiles.common import cells
+from marketfiles.common.errors import InputError, NotFound, Problems
 from registry import access
 from registry.markets import Market
 from registry.trees import Kind

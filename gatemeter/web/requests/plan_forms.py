@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from django import forms
 from django.db.models import Q
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web.requests.fields import (
     CellField,
     Day,
     PointsField,
     Suggesting,
 )
-from marketfiles.cells import Code, Nmi, Text
-from marketfiles.layouts import Column, Layout
+from marketfiles.common.cells import Code, Nmi, Text
+from marketfiles.common.layouts import Column, Layout
 from registry import queries
 from registry.codes import Role
 from registry.markets import Market

@@ -10,16 +10,16 @@ from django.db import transaction
 from django.http import HttpRequest
 from django.urls import reverse
 
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import downloads
+from gatemeter.http import downloads
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web.pages import Page
 from gatemeter.web.requests import review
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
 from gatemeter.web.requests.plan_forms import PLANS, PlanForm
-from marketfiles import output
-from marketfiles.errors import InputError, NotFound, quoted
-from marketfiles.output import Format
+from marketfiles.common import output
+from marketfiles.common.errors import InputError, NotFound, quoted
+from marketfiles.common.output import Format
 from validation.planners.plans import Plan
 from validation.requests import lodging
 

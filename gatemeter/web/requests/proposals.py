@@ -10,13 +10,13 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
 from gatemeter.web import listings
 from gatemeter.web.requests import fields
 from gatemeter.web.requests.actions import ActionPage, Done, errors_on
-from marketfiles.cells import Code, Text
-from marketfiles.errors import NotFound
+from marketfiles.common.cells import Code, Text
+from marketfiles.common.errors import NotFound
 from validation.models.proposals import TniProposal
 from validation.planners import saps_tnis
 

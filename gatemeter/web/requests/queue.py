@@ -13,9 +13,9 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
 from gatemeter.web.requests import fields, tasks

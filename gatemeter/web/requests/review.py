@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from gatemeter.api import request_shapes
+from gatemeter.http import request_shapes
 from gatemeter.web import wording
 from gatemeter.web.requests import fields, tasks
 from registry import access, discovery, timeline

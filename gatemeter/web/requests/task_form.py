@@ -11,12 +11,12 @@ from django import forms
 from django.core.exceptions import PermissionDenied
 from django.db.models import Q
 
-from gatemeter import clock
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web.requests import fields, review
 from gatemeter.web.requests.tasks import CHILD_OF, PARENT_OF, Task
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import access, discovery, queries
 from registry.codes import Role
 from validation.planners import nem_network

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from marketfiles.errors import NotFound, quoted
+from marketfiles.common.errors import NotFound, quoted
 from registry.markets import Market
 from registry.tables import DatedTable
 from validation.requests.adapter import adapter_for

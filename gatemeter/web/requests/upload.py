@@ -14,14 +14,14 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html
 
-from gatemeter.accounts import permissions
-from gatemeter.accounts import request_permissions as may
-from gatemeter.api import downloads, request_shapes
+from gatemeter.http import downloads, request_shapes
+from gatemeter.services.accounts import permissions
+from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web import listings
 from gatemeter.web.requests import batches
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from validation.models.requests import Status
 from validation.requests import lodging
 

@@ -10,12 +10,12 @@ from typing import Any
 import polars as pl
 from django import forms
 
-from gatemeter import clock
+from gatemeter.services import clock
 from gatemeter.web import addresses, listings
 from gatemeter.web.settlement import completeness, fields, terms
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.pages import SettlementPage
-from marketfiles import dates
+from marketfiles.common import dates
 from registry.markets import Market
 from registry.trees import Kind
 

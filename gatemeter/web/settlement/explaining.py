@@ -14,8 +14,8 @@ from gatemeter.web.charts import Chart, Series
 from gatemeter.web.settlement import terms
 from gatemeter.web.settlement.addresses import Link, to
 from gatemeter.web.settlement.pages import SettlementPage, whole_number, with_figures
-from marketfiles import dates
-from marketfiles.errors import NotFound
+from marketfiles.common import dates
+from marketfiles.common.errors import NotFound
 from registry import access, timeline
 from registry.markets import Market
 from settlement import calendar

@@ -8,8 +8,8 @@ from django.db.models import QuerySet
 
 from gatemeter.web.fields import DayField, ParsedField
 from gatemeter.web.settlement import terms
-from marketfiles import dates
-from marketfiles.errors import InputError
+from marketfiles.common import dates
+from marketfiles.common.errors import InputError
 from registry.queries import identify
 from settlement.models.runs import Run
 from settlement.runs import queries

@@ -7,12 +7,12 @@ from django import forms
 from django.http import HttpRequest
 from django.utils import timezone
 
-from gatemeter.api import downloads
+from gatemeter.http import downloads
 from gatemeter.web.settlement import fields
 from gatemeter.web.settlement.pages import SettlementPage
-from marketfiles.eiep import eiep3
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
+from marketfiles.nz.eiep import eiep3
 from settlement.nz import gateway_file
 
 

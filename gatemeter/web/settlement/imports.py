@@ -9,13 +9,13 @@ from django import forms
 from django.contrib import messages
 from django.http import HttpRequest
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web import listings
 from gatemeter.web.listings import ValueColumn
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.columns import FIGURE, ONE_LINE
 from gatemeter.web.settlement.pages import SettlementPage
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common.errors import InputError, NotFound
 from registry.models import Import
 from settlement.meterdata import operations
 from settlement.models.meterdata import MeterFile, MeterWithdrawal

@@ -11,8 +11,8 @@ from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefre
 from gatemeter.web.pages import Page
 from gatemeter.web.settlement import terms
 from gatemeter.web.settlement.addresses import Link, to
-from marketfiles import dates, limits
-from marketfiles.errors import InputError
+from marketfiles.common import dates, limits
+from marketfiles.common.errors import InputError
 from settlement.models.runs import Run
 from settlement.runs import queries
 

@@ -11,7 +11,7 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry.access import Viewer
 from settlement.reconcile.reconciling import Reconciliation
 

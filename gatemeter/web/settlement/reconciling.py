@@ -8,14 +8,14 @@ from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.text import capfirst
 
-from gatemeter.api.bodies import on_disk
+from gatemeter.http.bodies import on_disk
 from gatemeter.web import listings
 from gatemeter.web.listings import Row, ValueColumn
 from gatemeter.web.settlement import fields, reconciliations
 from gatemeter.web.settlement.addresses import of_point, to
 from gatemeter.web.settlement.pages import SettlementPage
-from marketfiles import limits
-from marketfiles.errors import InputError
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError
 from registry.markets import Market
 from settlement.reconcile import reconciling
 from settlement.reconcile.reading import Mapping, Sign, Unit

@@ -6,13 +6,13 @@ from typing import Any
 from django import forms
 from django.http import FileResponse, HttpRequest
 
-from gatemeter.accounts import permissions
-from gatemeter.api import downloads
+from gatemeter.http import downloads
+from gatemeter.services.accounts import permissions
 from gatemeter.web import wording
 from gatemeter.web.settlement import fields
 from gatemeter.web.settlement.pages import RunPage, with_figures
-from marketfiles.errors import InputError
-from marketfiles.output import Format
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from settlement.models.runs import Run
 from settlement.reports import catalogue
 from settlement.reports.catalogue import Report

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 from django.http import HttpRequest
 
-from gatemeter import background
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
+from gatemeter.services.runs.starting import start_run
 from gatemeter.web import listings
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.listings import Row
@@ -16,11 +16,11 @@ from gatemeter.web.settlement import columns, sums, terms
 from gatemeter.web.settlement.addresses import of_point, to
 from gatemeter.web.settlement.pages import RunPage
 from gatemeter.web.settlement.stale import listing_of, revision_of
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry.markets import Market
 from settlement.models.runs import Run, RunPart
 from settlement.reports import catalogue
-from settlement.runs import changes, operations, queries, summaries
+from settlement.runs import operations, queries, staleness, summaries
 from settlement.runs.adapter import ENERGY
 from settlement.runs.gaps import Severity
 
@@ -43,7 +43,7 @@ class OneRun(RunPage):
         if self.run.state == Run.State.REFUSED and not accept_gaps:
             raise InputError(f"{self.run} was refused for its gaps. Accept them, or settle again")
         operations.retry(self.run, accept_gaps=accept_gaps, user=self.user)
-        background.start_run(run)
+        start_run(run)
         return self.go(to("run", run))
 
     def content(self) -> dict[str, Any]:
@@ -140,7 +140,7 @@ class OneRun(RunPage):
         run = self.run
         latest = dict(queries.latest_days(run.market, run.dates).values_list("day", "run"))
         own = [day for day, number in latest.items() if number == run.pk]
-        stale = changes.stale(run.market, days=own, viewer=self.viewer)
+        stale = staleness.stale(run.market, days=own, viewer=self.viewer)
         empty = "No input has changed since." if own else "Later runs have replaced all its days."
         return {
             "later": sorted(set(latest.values()) - {run.pk}),

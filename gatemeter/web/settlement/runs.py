@@ -9,15 +9,16 @@ from django import forms
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from gatemeter import background, clock
-from gatemeter.accounts import permissions
+from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
+from gatemeter.services.runs.starting import start_run
 from gatemeter.web import listings
 from gatemeter.web.fields import DayField
 from gatemeter.web.listings import ValueColumn
 from gatemeter.web.settlement import fields, terms
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.pages import SettlementPage
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from settlement import calendar
 from settlement.models.runs import Run
 from settlement.runs import operations
@@ -123,6 +124,6 @@ class NewRun(SettlementPage):
             except InputError as error:
                 fields.refuse(form, error)
             else:
-                background.start_run(run.pk)
+                start_run(run.pk)
                 return self.go(to("run", run.pk))
         return self.show(form=form)

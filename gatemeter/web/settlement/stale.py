@@ -14,7 +14,7 @@ from gatemeter.web.settlement import terms
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.pages import SettlementPage
 from settlement.models.runs import Run
-from settlement.runs import changes, queries
+from settlement.runs import queries, staleness
 
 MOST_DAYS_CHECKED = 92
 
@@ -55,7 +55,7 @@ class StaleDays(SettlementPage):
         market, last = form.cleaned_data["market"], form.cleaned_data["last"] or date.max
         settled = queries.latest_days(market).filter(day__lte=last).reverse()
         days = list(settled.values_list("day", flat=True)[:MOST_DAYS_CHECKED])
-        stale = changes.stale(market, days=days, viewer=self.viewer)
+        stale = staleness.stale(market, days=days, viewer=self.viewer)
         return content | {
             "checked": terms.span(days[-1], days[0]) if days else None,
             "stale": listing_of(self.request, stale, empty="No settled day is stale."),

@@ -6,12 +6,12 @@ from typing import Any
 import polars as pl
 from django import forms
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web.listings import Row
 from gatemeter.web.settlement import columns, fields, sums, terms
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.pages import RunPage, SettlementPage, whole_number, with_figures
-from marketfiles.errors import InputError, NotFound, quoted
+from marketfiles.common.errors import InputError, NotFound, quoted
 from registry.access import Viewer
 from registry.markets import Market
 from settlement import calendar

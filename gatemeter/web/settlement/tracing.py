@@ -11,7 +11,7 @@ from gatemeter.web.listings import Row
 from gatemeter.web.settlement import columns, sums, terms
 from gatemeter.web.settlement.addresses import Link, of_point, to
 from gatemeter.web.settlement.pages import RunPage
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry.markets import Market
 from settlement import calendar
 from settlement.runs import explaining, results

@@ -11,17 +11,17 @@ from django import forms
 from django.http import HttpRequest
 from django.utils import timezone
 
-from gatemeter.accounts import permissions
-from gatemeter.uploads import operations
-from gatemeter.uploads.models import Upload
+from gatemeter.services.accounts import permissions
+from gatemeter.services.uploads import operations
+from gatemeter.services.uploads.models import Upload
 from gatemeter.web import listings
 from gatemeter.web.listings import ValueColumn
 from gatemeter.web.settlement import fields
 from gatemeter.web.settlement.addresses import to
 from gatemeter.web.settlement.pages import SettlementPage
 from gatemeter.web.settlement.terms import StateColumn
-from marketfiles import limits
-from marketfiles.errors import InputError, NotFound
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError, NotFound
 
 QUIET_TOO_LONG = timedelta(minutes=10)
 PROBLEMS = {"file": pl.String(), "line": pl.Int64(), "message": pl.String()}

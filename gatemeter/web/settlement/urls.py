@@ -1,8 +1,8 @@
 from django.urls import path
 
 from gatemeter.web.settlement import (
+    adjustments,
     calendar,
-    comparing,
     explaining,
     gateway,
     imports,
@@ -29,7 +29,7 @@ urlpatterns = [
     path("runs/<int:run>/", run.OneRun.as_view(), name="run"),
     path("runs/<int:run>/points/", tracing.Points.as_view(), name="run-points"),
     path("runs/<int:run>/points/<str:id>/", tracing.PointDays.as_view(), name="run-point"),
-    path("runs/<int:run>/compare/", comparing.Comparison.as_view(), name="compare"),
+    path("runs/<int:run>/compare/", adjustments.Comparison.as_view(), name="compare"),
     path("runs/<int:run>/reports/", reports.Reports.as_view(), name="reports"),
     path("statements/", statements.Statements.as_view(), name="statements"),
     path("statements/<int:run>/", statements.OneStatement.as_view(), name="statement"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from django import template
 from django.http import HttpRequest
 
-from gatemeter.accounts import permissions
+from gatemeter.services.accounts import permissions
 from gatemeter.web import addresses, navigation, roles, wording
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from marketfiles.readings import MISSING
-from marketfiles.rm import RM16_TYPES
+from marketfiles.common.readings import MISSING
+from marketfiles.nem.rm import RM16_TYPES
 from settlement.engine.arrays import or_zero
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from marketfiles.rm import PERIODS
+from marketfiles.nem.rm import PERIODS
 from registry.markets import Market
 from settlement.engine.arrays import Floats
 from settlement.runs import figures

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from marketfiles import rm
+from marketfiles.nem import rm
 from registry import codes
 from settlement.engine.arrays import Floats, any_by_row
 from settlement.nem import workings

@@ -8,8 +8,8 @@ from django.contrib.auth.models import User
 from django.core.cache import caches
 from django.test import Client
 
-from gatemeter import clock
-from gatemeter.accounts.operations import create_token
+from gatemeter.services import clock
+from gatemeter.services.accounts.operations import create_token
 from tests.gatemeter.api import market as sample
 
 MADE_BY_MIGRATION = ("contenttypes.ContentType", "auth.Permission")

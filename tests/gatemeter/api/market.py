@@ -9,14 +9,14 @@ from datetime import date
 from django.contrib.auth.models import User
 from django.utils import timezone
 
-from gatemeter.accounts import operations as accounts
-from gatemeter.accounts.models import Level
-from gatemeter.imports import import_paths
-from gatemeter.subscriptions import delivering
-from gatemeter.subscriptions.operations import subscribe
-from gatemeter.uploads.models import Upload
-from marketfiles.asexml import cats
-from marketfiles.asexml.envelope import Envelope, Header
+from gatemeter.services.accounts import operations as accounts
+from gatemeter.services.accounts.models import Level
+from gatemeter.services.imports import import_paths
+from gatemeter.services.subscriptions import delivering
+from gatemeter.services.subscriptions.operations import subscribe
+from gatemeter.services.uploads.models import Upload
+from marketfiles.nem.asexml import cats
+from marketfiles.nem.asexml.envelope import Envelope, Header
 from registry.access import OPERATOR
 from settlement.runs.operations import settle
 from validation.messages.receiving import receive

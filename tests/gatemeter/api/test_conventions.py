@@ -7,7 +7,7 @@ from django.db import OperationalError
 from django.utils import timezone
 from drf_spectacular.validation import validate_schema
 
-from gatemeter.accounts.models import KeptAnswer
+from gatemeter.services.accounts.models import KeptAnswer
 from tests.gatemeter.api.market import (
     CHILD,
     HOUSE,

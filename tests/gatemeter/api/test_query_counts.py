@@ -9,9 +9,9 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import resolve
 
 from gatemeter.api import openapi
-from gatemeter.imports import import_paths
-from gatemeter.subscriptions import delivering
-from marketfiles.identifiers import make_icp
+from gatemeter.services.imports import import_paths
+from gatemeter.services.subscriptions import delivering
+from marketfiles.common.identifiers import make_icp
 from registry import operations
 from registry.tables import ICPS, NMIS
 from settlement.runs.operations import settle

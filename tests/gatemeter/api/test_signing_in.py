@@ -7,7 +7,7 @@ from django.test import Client
 from django.utils import timezone
 from knox.models import AuthToken
 
-from gatemeter.accounts import rates
+from gatemeter.services.accounts import rates
 from tests.gatemeter.api.market import PASSWORD, request
 
 RIGHT = {"username": "current", "password": PASSWORD}

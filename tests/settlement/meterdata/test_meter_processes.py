@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from marketfiles.mdff.writer import write_nem12
-from marketfiles.moments import NEM_TIME
-from marketfiles.readings import Intervals
+from marketfiles.common.moments import NEM_TIME
+from marketfiles.common.readings import Intervals
+from marketfiles.nem.mdff.writer import write_nem12
 from tests.mdff import day, details, nem12, nem13, reading
 
 # An import that kills itself after so many writes or, given 0, when it is about to commit.

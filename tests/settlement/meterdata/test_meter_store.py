@@ -9,12 +9,12 @@ from django.utils import timezone
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gatemeter.imports import import_paths
-from marketfiles.errors import InputError
-from marketfiles.mdff.writer import write_nem12
-from marketfiles.moments import NEM_TIME
-from marketfiles.readings import Intervals
-from settlement.meterdata import comparison, intake, operations, queries, segments, store, versions
+from gatemeter.services.imports import import_paths
+from marketfiles.common.errors import InputError
+from marketfiles.common.moments import NEM_TIME
+from marketfiles.common.readings import Intervals
+from marketfiles.nem.mdff.writer import write_nem12
+from settlement.meterdata import intake, operations, overlay, queries, segments, store, versions
 from settlement.models.meterdata import MeterBatch
 from tests.mdff import NMI, day, details, nem12, nem13, reading
 
@@ -159,9 +159,9 @@ def test_any_rows_read_back_across_segments_and_row_groups(
 ):
     storage = {"BACKEND": f"django.core.files.storage.{backend}"}
     settings.STORAGES = settings.STORAGES | {"default": settings.STORAGES["default"] | storage}
-    monkeypatch.setattr(comparison, "ROWS_PER_PASS", 900)
+    monkeypatch.setattr(overlay, "ROWS_PER_PASS", 900)
     monkeypatch.setattr(intake, "ROWS_PER_SEGMENT", 1200)
-    monkeypatch.setattr("marketfiles.mdff.lines.BYTES_PER_CHUNK", 1_200_000)
+    monkeypatch.setattr("marketfiles.nem.mdff.lines.BYTES_PER_CHUNK", 1_200_000)
     random = np.random.default_rng(1)
     numbers = random.permutation(2000)
     rows = pl.DataFrame(

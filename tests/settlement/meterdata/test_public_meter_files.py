@@ -4,7 +4,7 @@ from itertools import groupby
 import pytest
 from django.db import transaction
 
-from gatemeter.imports import import_paths
+from gatemeter.services.imports import import_paths
 from settlement.meterdata import queries
 from tests.support import read_csv, shared
 

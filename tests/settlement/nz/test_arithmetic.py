@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from tests.settlement.nz.markets import Icp, Market, Network, exact
 
 PERIODS = 3

@@ -3,11 +3,11 @@ from decimal import Decimal
 
 import pytest
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry.access import viewer_for
 from settlement.nz import series
 from settlement.reports import catalogue
-from settlement.runs import changes, queries, results
+from settlement.runs import queries, results, staleness
 from tests.settlement.nz.files import HOUSE, SB, SHOP, TABLE
 from tests.settlement.scenarios import assert_energy, settle
 
@@ -100,9 +100,9 @@ def test_a_network_is_charted_for_its_owner_but_not_for_a_tenants_trader(cli):
 def test_a_change_makes_the_day_stale_and_a_revision_takes_it_up(cli, write, revised, residual):
     settle(cli, "nz-appendix-a")
     first = queries.find().pk
-    assert changes.stale("nz").is_empty()
+    assert staleness.stale("nz").is_empty()
     cli("import", write("revised.csv", revised))
-    assert set(changes.stale("nz")["date"]) == {DAY}
+    assert set(staleness.stale("nz")["date"]) == {DAY}
     cli(*SETTLE, "--type", "revision")
     assert report(cli, "energy", columns="consumption_kwh")[0] == residual
     assert report(cli, "energy", "--run", first, columns="consumption_kwh")[0] == "7.303200"

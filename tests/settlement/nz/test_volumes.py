@@ -103,7 +103,7 @@ def test_exported_volumes_import_back_unchanged(cli, load):
 
 def test_a_large_file_is_read_in_passes_with_the_same_result(cli, load, monkeypatch):
     monkeypatch.setattr(nz, "ROWS_PER_PASS", 50)
-    monkeypatch.setattr("marketfiles.eiep.reading.ROWS_PER_CHUNK", 70)
+    monkeypatch.setattr("marketfiles.nz.eiep.reading.ROWS_PER_CHUNK", 70)
     load(INITIAL)
     assert totals(cli) == {SHOP: 96, HOUSE: 48}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from marketfiles.rm import PERIODS
+from marketfiles.nem.rm import PERIODS
 
 DAY = "2025-07-01"
 DLFS = {"LOW": 1.02, "HIGH": 1.07}

@@ -11,7 +11,7 @@ from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marketfiles.rm import PERIODS
+from marketfiles.nem.rm import PERIODS
 from tests.settlement import scenarios
 from tests.settlement.reports import market
 from tests.settlement.reports.market import BULK, CAFE, HOUSE, PARENT, SHOP, SITES

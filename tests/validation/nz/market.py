@@ -6,8 +6,8 @@ network, OFFICE, and an extension, ARCADE, whose lines are charged in bulk.
 
 from datetime import date
 
-from gatemeter.imports.pipeline import import_paths
-from marketfiles.identifiers import make_icp
+from gatemeter.services.imports.pipeline import import_paths
+from marketfiles.common.identifiers import make_icp
 from validation.requests import judging
 from validation.requests.parsing import parse_request
 

@@ -5,7 +5,7 @@ from datetime import date
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
-from marketfiles.identifiers import make_icp
+from marketfiles.common.identifiers import make_icp
 from registry import operations
 from registry.markets import Market
 from registry.tables import ICPS

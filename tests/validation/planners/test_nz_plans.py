@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from marketfiles.identifiers import icp_fault, make_icp
+from marketfiles.common.identifiers import icp_fault, make_icp
 from tests.validation.nz import market
 from tests.validation.nz.market import HOUSE, KIOSK, MALL_GATE, OFFICE, STALL
 

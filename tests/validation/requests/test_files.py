@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given as for_any
 from hypothesis import strategies as st
 
-from marketfiles.errors import InputError, Problems
-from marketfiles.sources import Source
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.sources import Source
 from tests.validation.requests.market import CHILD, GRID, SOON, TODAY, ask
 from validation.requests import files
 from validation.requests.parsing import parse_request

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from django.contrib.auth.models import User
 
-from marketfiles.errors import NotFound
+from marketfiles.common.errors import NotFound
 from registry import history
 from registry import queries as registry_queries
 from registry.access import viewer_for

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from marketfiles.errors import InputError
+from marketfiles.common.errors import InputError
 from registry import operations
 from registry.markets import Market
 from registry.tables import EMBEDDED_NETWORKS, NMIS, PARTICIPANTS, TNIS

@@ -1,0 +1,48 @@
+"""The production web server: waitress, which needs no compiler and runs on Windows too."""
+
+import signal
+import socket
+import sys
+
+from django.conf import settings
+
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError
+
+THREADS = 8
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Takes the port before any slow work, so that a clash is reported at once."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise InputError(f"cannot listen on {host} port {port}: {error.strerror}") from error
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+def exit_on_terminate(*, code: int = 0) -> None:
+    """Makes SIGTERM unwind the stack as Ctrl-C does, so that clean-up runs."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))
+
+
+def serve(listener: socket.socket, *, threads: int = THREADS) -> None:
+    """Returns on Ctrl-C."""
+    import waitress
+
+    from gatemeter.wsgi import application
+
+    waitress.create_server(
+        application,
+        sockets=[listener],
+        threads=threads,
+        ident="Gatemeter",
+        max_request_body_size=limits.METER_FILE.value + limits.MB,
+        # Behind a proxy, Django's settings decide which forwarded headers count.
+        clear_untrusted_proxy_headers=not settings.GATEMETER_PROXIES,
+    ).run()

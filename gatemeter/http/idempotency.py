@@ -1,0 +1,85 @@
+"""An Idempotency-Key makes a retry get the first call's answer, and not do the work again.
+
+The key, the work and the answer commit together. A simultaneous retry waits on the key's unique
+index until then; a call that fails, or whose server dies, leaves the key unused.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from django.http import HttpResponse
+from django.utils import timezone
+from rest_framework.exceptions import APIException
+from rest_framework.request import Request
+
+from gatemeter.services.accounts.models import KeptAnswer
+from marketfiles.common.errors import InputError
+
+HEADER = "Idempotency-Key"
+PATTERN = "^[!-~]{1,255}$"
+KEPT_FOR = timedelta(days=7)
+
+
+class KeyReused(APIException):
+    status_code = 422
+    default_detail = f"this {HEADER} was used for a different call. Send a new key"
+
+
+def once(request: Request, work: Callable[[], HttpResponse]) -> HttpResponse:
+    key = request.headers.get(HEADER)
+    if key is None:
+        return work()
+    if not re.fullmatch(PATTERN, key):
+        raise InputError(f"an {HEADER} is 1 to 255 visible ASCII characters, such as a UUID")
+    call = {"user_id": request.user.pk, "key": key}
+    fingerprint = _fingerprint(request)
+    now = timezone.now()
+    KeptAnswer.objects.filter(created_at__lt=now - KEPT_FOR).delete()
+    with transaction.atomic():
+        try:
+            with transaction.atomic():
+                kept = KeptAnswer.objects.create(**call, fingerprint=fingerprint, created_at=now)
+        except IntegrityError:
+            return _again(KeptAnswer.objects.get(**call), fingerprint)
+        response = work()
+        kept.status, kept.body = response.status_code, response.content
+        kept.headers = dict(response.headers)
+        kept.save()
+        return response
+
+
+def _again(kept: KeptAnswer, fingerprint: str) -> HttpResponse:
+    if kept.fingerprint != fingerprint:
+        raise KeyReused
+    headers = kept.headers | {"Idempotent-Replayed": "true"}
+    return HttpResponse(bytes(kept.body), status=kept.status, headers=headers)
+
+
+def _fingerprint(request: Request) -> str:
+    """Of what was meant: spacing, the order of keys and a form's boundary do not count."""
+    call = (
+        request.method,
+        request.path,
+        _canonical(request.query_params),
+        _canonical(request.data),
+    )
+    return hashlib.sha256(ascii(call).encode()).hexdigest()
+
+
+def _canonical(value: Any) -> Any:
+    if hasattr(value, "lists"):
+        return _canonical(dict(value.lists()))
+    if isinstance(value, dict):
+        return {name: _canonical(value[name]) for name in sorted(value)}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    if hasattr(value, "chunks"):
+        digest = hashlib.sha256()
+        for chunk in value.chunks():
+            digest.update(chunk)
+        return value.name, digest.hexdigest()
+    return hashlib.sha256(value).hexdigest() if isinstance(value, bytes) else value

@@ -1,0 +1,165 @@
+"""Change requests and verdicts, in the shapes that request files and `check` have."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from django.db.models import Prefetch, prefetch_related_objects
+from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request as Call
+
+from gatemeter.http import bodies
+from gatemeter.http.fields import File, Strict, shape
+from gatemeter.services import clock
+from marketfiles.common.errors import InputError, Problems
+from registry.access import Viewer
+from registry.markets import Market
+from validation import disclosure
+from validation.models import requests as models
+from validation.requests import files, parsing, queries
+from validation.requests.types import KINDS, Flaw, Request, Verdict
+from validation.rules.requests import CR_IGNORED
+
+PARSERS = (bodies.JsonParser, bodies.FormParser)
+
+
+@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 5050})
+class ReasonCode(serializers.Field):
+    pass
+
+
+RequestShape: Any = shape(
+    "Draft",
+    {
+        "reference": serializers.CharField(required=False, allow_null=True),
+        "code": ReasonCode(help_text="A change reason code, or a New Zealand event's name."),
+        "initiator": serializers.CharField(),
+        **{kind: serializers.CharField(required=False) for kind in KINDS},
+        "checksum": serializers.IntegerField(required=False),
+        "date": serializers.DateField(allow_null=True),
+        "end_date": serializers.DateField(required=False, allow_null=True),
+        "changes": serializers.DictField(required=False, help_text="Null clears a field."),
+    },
+)
+
+Fault = shape(
+    "Fault",
+    {
+        **{name: serializers.CharField() for name in ("rule", "subject", "message", "remedy")},
+        **{name: serializers.DateField(allow_null=True) for name in ("from", "to")},
+    },
+)
+
+VerdictShape: Any = shape(
+    "Verdict",
+    {
+        "reference": serializers.CharField(allow_null=True),
+        "accepted": serializers.BooleanField(),
+        "warnings": Fault(many=True),
+        "errors": Fault(many=True),
+    },
+)
+
+
+class Lodged(VerdictShape):
+    id = serializers.IntegerField()
+    status = serializers.ChoiceField(models.Status.values)
+
+
+class Objection(serializers.Serializer):
+    id = serializers.IntegerField()
+    request = serializers.IntegerField(source="request_id")
+    participant = serializers.CharField()
+    role = serializers.CharField()
+    code = serializers.CharField()
+    note = serializers.CharField()
+    raised_on = serializers.DateField()
+    clear_by = serializers.DateField()
+    withdrawn_on = serializers.DateField(allow_null=True)
+
+
+class Transition(serializers.Serializer):
+    status = serializers.ChoiceField(models.Status.values)
+    day = serializers.DateField()
+    recorded_at = serializers.DateTimeField()
+    by = serializers.CharField(source="actor")
+    note = serializers.CharField()
+
+
+class Course(serializers.Serializer):
+    market = serializers.CharField()
+    plan = serializers.IntegerField(source="plan_id", allow_null=True)
+    undoes = serializers.IntegerField(source="undoes_id", allow_null=True)
+    lodged_on = serializers.DateField()
+    objections_close = serializers.DateField(allow_null=True)
+    due = serializers.DateField(allow_null=True)
+    objections = Objection(many=True)
+    transitions = Transition(many=True)
+
+
+class ChangeRequest(Lodged, RequestShape, Course):
+    pass
+
+
+class RequestFile(Strict):
+    file = File(help_text="JSON, aseXML, CSV or xlsx, as `gatemeter check` reads it.")
+
+
+def one_or_many(name: str, one: Any) -> PolymorphicProxySerializer:
+    return PolymorphicProxySerializer(name, [one, one(many=True)], None, many=False)
+
+
+TAKES = {
+    "application/json": one_or_many("Changes", RequestShape),
+    "multipart/form-data": RequestFile,
+}
+
+
+def read(call: Call) -> list[Request]:
+    """The requests in a JSON body, or in a form's file."""
+    if not call.content_type.startswith("multipart/"):
+        requests = parsing.parse_requests(call.data) if call.data else []
+    else:
+        form, warnings = RequestFile(data=call.data), Problems()
+        form.is_valid(raise_exception=True)
+        with bodies.on_disk(form.validated_data["file"]) as source:
+            requests = files.read_requests(source, warnings=warnings)
+        if requests and warnings:  # A list of verdicts has no other place for them.
+            notes = (Flaw(CR_IGNORED, line) for line in warnings.lines())
+            requests[0] = replace(requests[0], flaws=(*requests[0].flaws, *notes))
+    if not requests:
+        raise InputError("send a request, or a list of them")
+    return requests
+
+
+def like_the_body(call: Call, answers: list[dict[str, Any]]) -> Any:
+    """One object for one object, and otherwise a list."""
+    return answers[0] if type(call.data) is dict else answers
+
+
+def today_of(requests: Sequence[Request]) -> date:
+    """New Zealand's day starts hours before the NEM's. A mixed batch goes by the NEM's."""
+    all_nz = all(request.market is Market.NZ for request in requests)
+    return clock.today(Market.NZ if all_nz else Market.NEM)
+
+
+def verdicts(viewer: Viewer, judged: Sequence[Verdict]) -> list[dict[str, Any]]:
+    return disclosure.for_viewer(viewer, [v.as_json() for v in judged], [v.request for v in judged])
+
+
+def lodged(viewer: Viewer, records: Sequence[models.ChangeRequest]) -> list[dict[str, Any]]:
+    requests = [queries.request_of(record) for record in records]
+    return disclosure.for_viewer(viewer, [record.as_json() for record in records], requests)
+
+
+def in_full(viewer: Viewer, records: Sequence[models.ChangeRequest]) -> list[dict[str, Any]]:
+    related: dict[str, Any] = {"objections": models.Objection, "transitions": models.Transition}
+    in_order = [Prefetch(name, model.objects.order_by("pk")) for name, model in related.items()]
+    prefetch_related_objects(records, *in_order)
+    courses = Course(records, many=True).data
+    return [
+        {"id": record.pk} | queries.request_of(record).as_json() | verdict | course
+        for record, verdict, course in zip(records, lodged(viewer, records), courses, strict=True)
+    ]

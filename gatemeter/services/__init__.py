@@ -1,0 +1,1 @@
+"""Work that spans the apps. The commands, the API and the portal all call it."""

@@ -1,0 +1,129 @@
+"""Creates and changes users and their tokens."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import timedelta
+
+from django.contrib.auth.models import User
+from django.contrib.auth.password_validation import validate_password
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, transaction
+
+from gatemeter.services.accounts.models import Level, Membership, Token
+from marketfiles.common.cells import Code
+from marketfiles.common.errors import InputError, NotFound, Problem, Problems, quoted
+from marketfiles.common.output import printable
+
+USUAL_TOKEN_DAYS = 90
+MOST_TOKEN_DAYS = 366
+
+
+def find_user(name: str) -> User:
+    user = User.objects.filter(username=name).first() if name.isprintable() else None
+    if user is None:
+        raise NotFound(f"there is no user {quoted(name)}")
+    return user
+
+
+@transaction.atomic
+def create_user(
+    name: str,
+    *,
+    password: str | None = None,
+    email: str = "",
+    operator: bool = False,
+    memberships: Mapping[str, Level] | None = None,
+) -> User:
+    """With no password the user cannot sign in, but can be given tokens."""
+    user = User(username=name, email=email, is_staff=operator, is_superuser=operator)
+    user.set_unusable_password()
+    with _as_input_error():
+        user.full_clean(validate_unique=False)
+    taken = InputError(f"there is already a user {quoted(name)}")
+    if User.objects.filter(username__iexact=user.username).exists():
+        raise taken
+    try:
+        user.save()
+    except IntegrityError as error:
+        raise taken from error
+    if password is not None:
+        set_password(user, password)
+    grant(user, memberships or {})
+    return user
+
+
+def set_password(user: User, password: str) -> None:
+    """Also ends the user's sessions, and lifts a lock-out after failed sign-ins."""
+    from axes.utils import reset
+
+    if not password.isprintable():
+        raise InputError("a password cannot hold control characters")
+    with _as_input_error():
+        validate_password(password, user)
+    user.set_password(password)
+    user.save(update_fields=["password"])
+    reset(username=user.username)
+
+
+@transaction.atomic
+def grant(user: User, memberships: Mapping[str, Level]) -> None:
+    for participant, level in memberships.items():
+        Membership.objects.update_or_create(
+            user=user, participant=participant_id(participant), defaults={"level": level}
+        )
+
+
+@transaction.atomic
+def revoke(user: User, participants: Iterable[str]) -> None:
+    for participant in map(participant_id, participants):
+        if not user.memberships.filter(participant=participant).delete()[0]:
+            raise NotFound(f"{user.username} does not belong to {participant}")
+
+
+def set_operator(user: User, operator: bool) -> None:
+    user.is_staff = user.is_superuser = operator
+    user.save(update_fields=["is_staff", "is_superuser"])
+
+
+@transaction.atomic
+def set_active(user: User, active: bool) -> None:
+    """A user is never deleted, as the history names them. Disabling revokes their tokens."""
+    user.is_active = active
+    user.save(update_fields=["is_active"])
+    if not active:
+        Token.objects.filter(user=user).delete()
+
+
+def create_token(user: User, *, name: str = "", days: int = USUAL_TOKEN_DAYS) -> tuple[Token, str]:
+    """The record and the secret. Only the secret's hash is kept, so it is never shown again."""
+    if not user.is_active:
+        raise InputError(f"{user.username} is disabled")
+    if not 1 <= days <= MOST_TOKEN_DAYS:
+        raise InputError(f"a token lasts from 1 to {MOST_TOKEN_DAYS} days, not {days}")
+    if len(name) > 100 or not name.isprintable():
+        raise InputError("a token's name is one line of at most 100 characters")
+    return Token.objects.create(user=user, expiry=timedelta(days=days), name=name)
+
+
+def revoke_token(key: str, *, owner: User | None = None) -> None:
+    """`key` is what a listing shows. With an `owner`, other users' tokens are not found."""
+    tokens = Token.objects.filter(user=owner) if owner else Token.objects.all()
+    if not (key.isprintable() and tokens.filter(token_key=key).delete()[0]):
+        raise NotFound(f"there is no token {quoted(printable(key), most=15)}")
+
+
+def participant_id(text: str) -> str:
+    try:
+        if not text.strip():
+            raise ValueError("it is blank")
+        return Code().parse(text.strip())
+    except ValueError as error:
+        raise InputError(f"participant: {error}") from error
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(Problems(Problem(message) for message in error.messages)) from error

@@ -1,0 +1,63 @@
+"""Every kind of file that `import` reads and `export` writes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import polars as pl
+
+from marketfiles.common.errors import InputError, quoted
+from registry import exporting, queries, tables
+from registry.loaders import Loader
+from registry.msats.loading import MsatsLoader
+from registry.nsp_table import NspTableLoader
+from registry.tables import DatedTable
+from settlement import tables as settlement_tables
+from settlement.meterdata.nem import MdffLoader
+from settlement.meterdata.nz import VolumeLoader, export_volumes
+from settlement.prices.loading import (
+    PriceLoader,
+    UfeFactorLoader,
+    export_prices,
+    export_ufe_factors,
+)
+from validation import tables as validation_tables
+
+# A dated table needs no loader of its own.
+DATED_TABLES: list[DatedTable] = [
+    *tables.TABLES,
+    *validation_tables.TABLES,
+    *settlement_tables.TABLES,
+]
+
+# Asked in this order whether a file is theirs. What none accepts is read as a table.
+LOADERS: list[type[Loader]] = [
+    MdffLoader,
+    VolumeLoader,
+    PriceLoader,
+    UfeFactorLoader,
+    MsatsLoader,
+    NspTableLoader,
+]
+
+# Tables that are not dated, and so are exported by their own app.
+OTHER_EXPORTS: dict[str, Callable[[], pl.DataFrame]] = {
+    "prices": export_prices,
+    "ufe_factors": export_ufe_factors,
+    "volumes": export_volumes,
+}
+
+
+def _export_dated(table: DatedTable) -> pl.DataFrame:
+    return exporting.as_file(table, queries.read(table))
+
+
+def exports() -> dict[str, Callable[[], pl.DataFrame]]:
+    return {table.kind: partial(_export_dated, table) for table in DATED_TABLES} | OTHER_EXPORTS
+
+
+def export(kind: str) -> pl.DataFrame:
+    known = exports()
+    name = kind.lower().replace("-", "_")
+    if name not in known:
+        raise InputError(f"there is no table {quoted(kind)}. Choose from {', '.join(known)}")
+    return known[name]()

@@ -1,0 +1,143 @@
+"""The runs that a night makes: days that are new or stale, and the calendar's."""
+
+from collections.abc import Collection, Iterator
+from datetime import date, timedelta
+
+import polars as pl
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Max, Min, QuerySet
+
+from gatemeter.services.nightly.models import Night, NightRun, State
+from gatemeter.services.nightly.outcome import Outcome, today_of
+from gatemeter.services.runs import waiting
+from registry.markets import Market
+from settlement import calendar
+from settlement.meterdata import store
+from settlement.models.runs import Run
+from settlement.runs import operations, queries, staleness
+
+DAY = timedelta(days=1)
+MOST_DAYS_IN_A_RUN = 31
+ACTOR = "nightly"
+
+
+def settle_days(market: Market, night: Night, outcome: Outcome) -> None:
+    """A day is due once it has ended and has meter data."""
+    _resume(_made(market).filter(occasion=""), outcome)
+    first, last = settings.GATEMETER_SETTLE_FROM, today_of(night, market) - DAY
+    latest = queries.latest_days(market).values_list("day", flat=True)
+    settled = {day for day in latest if first <= day <= last}
+    new = days_with_readings(market, first, last, leaving_out=settled)
+    for span in _spans(new):
+        _make(night, market, *span, Run.Type.PRELIMINARY, outcome)
+    for span in _spans(set(staleness.stale(market, days=settled)["date"]) if settled else set()):
+        _make(night, market, *span, Run.Type.REVISION, outcome)
+    if settled and last not in settled | new:
+        outcome.warnings.add(f"no {market} meter data has arrived for {last}")
+
+
+def follow_calendar(market: Market, night: Night, outcome: Outcome) -> None:
+    """Makes each run that has fallen due since the step last went well, once."""
+    made = _made(market).exclude(occasion="")
+    _resume(made, outcome)
+    today = today_of(night, market)
+    for due in calendar.due(market, today, since=_caught_up_to(market, night)):
+        first, last = max(due.period.first, settings.GATEMETER_SETTLE_FROM), due.period.last
+        same = made.filter(occasion=due.name, run__last_day=last)
+        if same.exclude(run__state=Run.State.FAILED).exists():
+            continue
+        if days_with_readings(market, first, last):
+            _make(night, market, first, last, due.run_type, outcome, occasion=due.name)
+
+
+def days_with_readings(
+    market: Market, first: date, last: date, *, leaving_out: Collection[date] = ()
+) -> set[date]:
+    """The database's index narrows the days, so that files of settled days are not opened."""
+    pin, found = store.pin(), set()
+    for accumulated in (False, True):
+        segments = store.find_segments(pin=pin, market=market, accumulated=accumulated)
+        extents = segments.values_list("first_day", "last_day").distinct()
+        possible = {day for a, b in extents for day in _days(max(a, first), min(b, last))}
+        for start, end in _spans(possible - set(leaving_out), longest=366):
+            rows = store.scan(
+                pin=pin, start=start, end=end + DAY, market=market, accumulated=accumulated
+            )
+            if accumulated:
+                rows = rows.select("start", until=store.until()).unique()
+                rows = rows.select(day=pl.date_ranges("start", "until", closed="left")).explode(
+                    "day"
+                )
+            days = rows.select("day").unique().collect(engine="streaming")["day"]
+            found |= {day for day in days if start <= day <= end}
+    return found
+
+
+def _caught_up_to(market: Market, night: Night) -> date:
+    """The calendar is followed from the first night on. What fell due before that is left."""
+    nights = Night.objects.filter(day__lte=night.day)
+    went_well = nights.filter(steps__name=f"calendar {market}", steps__state=State.DONE)
+    latest = went_well.aggregate(day=Max("day"))["day"]
+    return latest or nights.aggregate(day=Min("day"))["day"]
+
+
+def _made(market: Market) -> QuerySet[NightRun]:
+    return NightRun.objects.filter(run__market=market).select_related("run").order_by("pk")
+
+
+def _resume(made: QuerySet[NightRun], outcome: Outcome) -> None:
+    for record in made.filter(run__state__in=operations.UNFINISHED):
+        _see_through(record, outcome)
+
+
+def _make(
+    night: Night,
+    market: Market,
+    first: date,
+    last: date,
+    type: str,
+    outcome: Outcome,
+    *,
+    occasion: str = "",
+) -> None:
+    with outcome.surviving(f"the {occasion or type} run of {first} to {last}"):
+        with transaction.atomic():
+            run = operations.create(market=market, first=first, last=last, type=type, plan=False)
+            run.actor = ACTOR
+            run.save(update_fields=["actor"])
+            record = NightRun.objects.create(night=night, run=run, occasion=occasion)
+        _see_through(record, outcome)
+
+
+def _see_through(record: NightRun, outcome: Outcome) -> None:
+    run = record.run
+    name = f"{run} ({record.occasion or run.type}, {run.first_day} to {run.last_day})"
+    with outcome.surviving(name):
+        run = (waiting.with_the_workers if settings.REDIS_URL else waiting.in_this_process)(run)
+        if run.state == Run.State.FAILED:
+            outcome.problems.add(run.error, file=name)
+        elif run.state == Run.State.REFUSED:
+            outcome.problems.add(
+                f"{name} is refused for its {run.gaps:,} gap(s). Load what is missing and settle "
+                f"it again, or accept them with `runs retry {run.pk} --accept-gaps`"
+            )
+        else:
+            outcome.done.append(name)
+            if run.gaps:
+                outcome.warnings.add(f"{run} has {run.gaps:,} gap(s): `report gaps --run {run.pk}`")
+
+
+def _days(first: date, last: date) -> Iterator[date]:
+    return (first + offset * DAY for offset in range((last - first).days + 1))
+
+
+def _spans(days: set[date], *, longest: int = MOST_DAYS_IN_A_RUN) -> list[tuple[date, date]]:
+    """The first and last of each stretch of consecutive days."""
+    spans: list[tuple[date, date]] = []
+    for day in sorted(days):
+        if spans and day - spans[-1][1] == DAY and (day - spans[-1][0]).days < longest:
+            spans[-1] = (spans[-1][0], day)
+        else:
+            spans.append((day, day))
+    return spans

@@ -1,0 +1,66 @@
+"""The steps of a night, in order. Each reads what is owed from the database, so it catches up."""
+
+from collections import Counter
+from functools import partial
+
+from django.contrib.sessions.backends.db import SessionStore
+from django.utils import timezone
+
+from gatemeter.services.nightly import inbox, settling
+from gatemeter.services.nightly.models import Night
+from gatemeter.services.nightly.outcome import Outcome, Work, today_of
+from gatemeter.services.subscriptions.delivering import deliver_due
+from gatemeter.services.subscriptions.mailing import NO_MAIL
+from registry.markets import Market
+from settlement.meterdata import operations as meter_data
+from settlement.prices import saps
+from validation.requests import processing
+from validation.sdq import operations as sdq
+
+
+def advance_requests(night: Night, outcome: Outcome) -> None:
+    for market in Market:
+        with outcome.surviving(f"{market} requests"):
+            moved = processing.process(today=today_of(night, market), market=market)
+            counts = sorted(Counter(request.status for request in moved).items())
+            outcome.done += [f"{count:,} {market} request(s) now {to}" for to, count in counts]
+
+
+def estimate_saps_prices(night: Night, outcome: Outcome) -> None:
+    for estimate in saps.record_estimates(today=today_of(night)):
+        outcome.done.append(f"{estimate.region} estimated at ${estimate.price}/MWh")
+
+
+def check_standing_data(night: Night, outcome: Outcome) -> None:
+    found = sdq.refresh(today=today_of(night))
+    outcome.done.append(
+        f"{found.unresolved:,} finding(s): {found.new:,} new, {found.reopened:,} reopened. "
+        f"{found.resolved:,} resolved"
+    )
+
+
+def send_reports(night: Night, outcome: Outcome) -> None:
+    delivered = deliver_due(today=today_of(night))
+    if delivered.made or delivered.sent:
+        outcome.done.append(f"{len(delivered.made):,} made, {delivered.sent:,} emailed")
+    for warning in delivered.warnings:
+        (outcome.warnings if NO_MAIL in warning else outcome.problems).add(warning)
+
+
+def tidy(night: Night, outcome: Outcome) -> None:
+    """By the real clock, since a pretended day must not age the files of an import under way."""
+    SessionStore.clear_expired()
+    if swept := meter_data.sweep(now=timezone.now()):
+        outcome.done.append(f"{len(swept):,} file(s) of killed imports deleted")
+
+
+STEPS: dict[str, Work] = {
+    "inbox": inbox.import_arrivals,
+    "requests": advance_requests,
+    **{f"settle {market}": partial(settling.settle_days, market) for market in Market},
+    **{f"calendar {market}": partial(settling.follow_calendar, market) for market in Market},
+    "saps price": estimate_saps_prices,
+    "sdq": check_standing_data,
+    "reports": send_reports,
+    "tidy": tidy,
+}

@@ -1,0 +1,87 @@
+"""The inbox as a place: a folder, or a prefix in S3. Names are relative, with forward slashes."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import FileSystemStorage, Storage, storages
+
+from marketfiles.common import limits
+from marketfiles.common.sources import DESKTOP_LITTER
+
+DONE, FAILED = "done", "failed"
+# What browsers and transfer programs call a file until it is whole.
+UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
+
+
+@dataclass(frozen=True, order=True)
+class Arrival:
+    """Equal to a later look only if nothing was written in between."""
+
+    modified_at: datetime
+    name: str
+    size: int
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self.storage: Storage = storages["inbox"]
+        self.is_folder = isinstance(self.storage, FileSystemStorage)
+
+    def arrivals(self) -> list[Arrival]:
+        """Oldest first."""
+        if self.is_folder:
+            Path(self.storage.path("")).mkdir(parents=True, exist_ok=True)
+        return sorted(filter(None, map(self.look_at, self._names(""))))
+
+    def look_at(self, name: str) -> Arrival | None:
+        if self.is_folder and not Path(self.storage.path(name)).is_file():
+            return None
+        try:
+            return Arrival(self.storage.get_modified_time(name), name, self.storage.size(name))
+        except FileNotFoundError:
+            return None
+
+    def copy(self, name: str, to: Path) -> None:
+        with self.storage.open(name) as original, to.open("wb") as copy:
+            shutil.copyfileobj(original, copy, limits.MB)
+
+    def move(self, name: str, folder: str, *, reason: str = "") -> None:
+        """Never replaces a file. The reason is written first, so a file is never there without."""
+        wanted = PurePosixPath(folder, name)
+        target, number = str(wanted), 1
+        while self.storage.exists(target):
+            number += 1
+            target = str(wanted.parent / str(number) / wanted.name)
+        if reason:
+            note = PurePosixPath(target)
+            stem = note.name.encode(errors="replace")[:200].decode(errors="ignore")
+            self.storage.save(
+                str(note.with_name(f"{stem}.reason.txt")),
+                ContentFile(reason.encode(errors="replace")),
+            )
+        if self.is_folder:
+            path = Path(self.storage.path(target))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(self.storage.path(name), path)
+        else:
+            with self.storage.open(name) as file:
+                self.storage.save(target, file)
+            self.storage.delete(name)
+
+    def _names(self, folder: str) -> Iterator[str]:
+        folders, files = self.storage.listdir(folder)
+        yield from (f"{folder}{name}" for name in files if _is_meant(name))
+        for name in filter(_is_meant, folders):
+            path = f"{folder}{name}"
+            linked = self.is_folder and Path(self.storage.path(path)).is_symlink()
+            if path not in (DONE, FAILED) and not linked:
+                yield from self._names(f"{path}/")
+
+
+def _is_meant(name: str) -> bool:
+    name = name.lower()
+    return not (name.startswith((".", "~$")) or name.endswith(UNFINISHED) or name in DESKTOP_LITTER)

@@ -1,0 +1,145 @@
+"""Makes every report that is due, once, and then emails what is waiting."""
+
+import logging
+import os
+import re
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from typing import IO
+
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from gatemeter.services.accounts.permissions import viewer_of
+from gatemeter.services.subscriptions import mailing, queries
+from gatemeter.services.subscriptions.models import Delivery, Mail, Schedule, Subscription
+from marketfiles.common import output
+from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
+from registry.access import OPERATOR, viewer_for
+from settlement.models.runs import Run
+
+logger = logging.getLogger(__name__)
+
+OCCASIONS = {Schedule.DAILY: "%Y-%m-%d", Schedule.WEEKLY: "%G-W%V", Schedule.MONTHLY: "%Y-%m"}
+
+# Writes a report, or returns False because the occasion does not concern the participant.
+Writer = Callable[[IO[bytes]], bool]
+
+
+@dataclass
+class Outcome:
+    made: list[Delivery] = field(default_factory=list)
+    sent: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def deliver_due(*, today: date, only_runs: bool = False) -> Outcome:
+    """Safe to call at any time, and from several processes at once. Call it outside a transaction.
+
+    Every run that was missed is delivered. Missed days, weeks or months give one report, of today.
+    One subscription's failure is a warning: the others go ahead, and it is tried again next time.
+    """
+    outcome = Outcome()
+    current = queries.subscriptions(OPERATOR).select_related("user")
+    entitled = [one for one in current if _is_entitled(one)]
+    for subscription in entitled:
+        if only_runs and subscription.schedule != Schedule.RUN:
+            continue
+        for occasion, run_id, write in _due(subscription, today):
+            _deliver(subscription, occasion, run_id, write, outcome)
+    outcome.sent = mailing.send_waiting({one.pk for one in entitled}, outcome.warnings)
+    return outcome
+
+
+def _is_entitled(subscription: Subscription) -> bool:
+    """Reports stop when whoever asked for them no longer acts for the participant."""
+    user = subscription.user
+    return user is None or (user.is_active and viewer_of(user).acts_for(subscription.participant))
+
+
+def _due(subscription: Subscription, today: date) -> Iterator[tuple[str, int | None, Writer]]:
+    made = Delivery.objects.filter(subscription=subscription)
+    if subscription.schedule != Schedule.RUN:
+        occasion = today.strftime(OCCASIONS[Schedule(subscription.schedule)])
+        if not made.filter(occasion=occasion).exists():
+            yield occasion, None, partial(_write_findings, subscription, today)
+        return
+    runs = Run.objects.filter(state=Run.State.COMPLETE, finished_at__gte=subscription.created_at)
+    for run in runs.exclude(id__in=made.values("run_id")).order_by("id"):
+        yield f"run-{run.pk}", run.pk, partial(_write_results, subscription, run)
+
+
+def _write_findings(subscription: Subscription, today: date, file: IO[bytes]) -> bool:
+    from validation.sdq import operations, reports  # `settle` never needs the rules.
+
+    day = operations.refresh_if_stale(today=today)
+    found = reports.rm29(viewer_for(subscription.participant), day=day, role=subscription.role)
+    output.write(found, Format(subscription.format), file, title="RM29")
+    return True
+
+
+def _write_results(subscription: Subscription, run: Run, file: IO[bytes]) -> bool:
+    from settlement.reports import catalogue  # It loads the engine.
+
+    report = catalogue.find(subscription.report)
+    query = catalogue.Query(run, viewer_for(subscription.participant))
+    if report.market not in (None, run.market):
+        return False
+    if all(day.visible(query.viewer).is_empty() for day in query.days()):
+        return False
+    catalogue.write(report, query, Format(subscription.format), file)
+    return True
+
+
+def _deliver(
+    subscription: Subscription, occasion: str, run_id: int | None, write: Writer, outcome: Outcome
+) -> None:
+    delivery = Delivery(
+        subscription=subscription,
+        occasion=occasion,
+        run_id=run_id,
+        created_at=timezone.now(),
+        mail=Mail.NONE,
+    )
+    try:
+        _store(delivery, write)
+    except Exception as error:
+        logger.debug("%s could not be made", delivery, exc_info=True)
+        outcome.warnings.append(f"{delivery} could not be made, and will be tried again: {error}")
+        return
+    try:
+        with transaction.atomic():
+            delivery.save()
+    except IntegrityError:  # Another process made it first.
+        if delivery.file:
+            default_storage.delete(delivery.file)
+        return
+    if delivery.problem:
+        outcome.warnings.append(f"{delivery} cannot be made: {delivery.problem}")
+    elif delivery.file:
+        outcome.made.append(delivery)
+
+
+def _store(delivery: Delivery, write: Writer) -> None:
+    subscription = delivery.subscription
+    parts = [subscription.report, subscription.participant, subscription.role, delivery.occasion]
+    stem = re.sub(r"[^A-Za-z0-9-]", "_", "_".join(filter(None, parts)))
+    with tempfile.TemporaryFile() as file:
+        try:
+            if not write(file):
+                return
+        except InputError as error:  # Too long for a sheet, say. Trying again would not help.
+            delivery.problem = str(error)
+            return
+        delivery.size = file.seek(0, os.SEEK_END)
+        file.seek(0)
+        name = f"deliveries/{uuid.uuid4().hex}/{stem}.{subscription.format}"
+        delivery.file = default_storage.save(name, File(file))
+    delivery.mail = Mail.WAITING if subscription.email else Mail.NONE

@@ -1,0 +1,119 @@
+"""Starting and ending subscriptions."""
+
+from typing import TYPE_CHECKING
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+from django.db.models import Q
+from django.utils import timezone
+
+from gatemeter.services.subscriptions import queries
+from gatemeter.services.subscriptions.models import (
+    SDQ_REPORT,
+    Delivery,
+    Mail,
+    Schedule,
+    Subscription,
+)
+from marketfiles.common.cells import Cell, Choice, Code
+from marketfiles.common.errors import InputError, quoted
+from registry.access import Viewer, scope
+from registry.operations import exclusive
+from registry.tables import ICPS, NMIS, NSPS, PARTICIPANTS
+from validation.tables import ROLE
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+FORMATS = ("csv", "xlsx")
+CALENDAR = (Schedule.DAILY.value, Schedule.WEEKLY.value, Schedule.MONTHLY.value)
+LONGEST_ADDRESS = 254
+
+
+def report_kinds() -> list[str]:
+    from settlement.reports import catalogue  # It loads the engine.
+
+    return [SDQ_REPORT, *catalogue.reports()]
+
+
+def subscribe(
+    *,
+    participant: str,
+    report: str,
+    schedule: str | None = None,
+    role: str | None = None,
+    format: str = "csv",
+    email: str = "",
+    user: "User | None" = None,
+) -> Subscription:
+    """Asking twice gives the same subscription. The caller checks whom the user may act for.
+
+    rm29 is weekly unless `schedule` says otherwise. Other reports follow each run from now on.
+    """
+    is_sdq = report.strip().lower() == SDQ_REPORT
+    if role and not is_sdq:
+        raise InputError(f"only {SDQ_REPORT} is made for a role")
+    schedules = CALENDAR if is_sdq else (Schedule.RUN.value,)
+    usual = Schedule.WEEKLY if is_sdq else Schedule.RUN
+    terms = {
+        "participant": _read("participant", Code(), participant),
+        "report": SDQ_REPORT if is_sdq else _read("report", Choice((*report_kinds(),)), report),
+        "schedule": _read("schedule", Choice(schedules), schedule or usual),
+        "role": _read("role", ROLE, role) if role else "",
+        "format": _read("format", Choice(FORMATS), format),
+        "email": _address(email.strip()),
+    }
+    if not _is_known(terms["participant"]):
+        raise InputError(f"{terms['participant']} is not a participant in the registry")
+    with exclusive():
+        existing = Subscription.objects.filter(ended_at=None, user=user, **terms).first()
+        return existing or Subscription.objects.create(
+            created_at=timezone.now(), user=user, **terms
+        )
+
+
+def unsubscribe(id: int, *, viewer: Viewer) -> Subscription:
+    ended = queries.subscription(id, viewer=viewer)
+    ended.ended_at = timezone.now()
+    ended.save()
+    return ended
+
+
+def send_again(id: int, *, viewer: Viewer) -> Delivery:
+    """Queues a delivery's email, whatever became of it, for the next `deliver_due`."""
+    delivery = queries.delivery(id, viewer=viewer)
+    if not delivery.file or not delivery.subscription.email or delivery.subscription.ended_at:
+        raise InputError(f"delivery {id} has no file, no address or no current subscription")
+    delivery.mail, delivery.attempts, delivery.problem = Mail.WAITING, 0, ""
+    delivery.save()
+    return delivery
+
+
+def _read(name: str, cell: Cell, text: str) -> str:
+    try:
+        return cell.parse(text.strip())
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _address(email: str) -> str:
+    try:
+        if len(email) > LONGEST_ADDRESS or not email.isprintable():
+            raise ValidationError("not an address")
+        if email:
+            validate_email(email)
+    except ValidationError:
+        raise InputError(f"{quoted(email)} is not one email address") from None
+    return email
+
+
+def _is_known(participant: str) -> bool:
+    """A mirror of MSATS may name a role holder whose registration was never loaded."""
+    viewer = Viewer(frozenset({participant}))
+    named = {
+        PARTICIPANTS: Q(participant=participant),
+        NSPS: Q(network=participant),
+        NMIS: scope(viewer, NMIS),
+        ICPS: scope(viewer, ICPS),
+    }
+    return any(t.model._default_manager.filter(where).exists() for t, where in named.items())

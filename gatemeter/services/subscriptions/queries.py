@@ -1,0 +1,49 @@
+"""A participant's subscriptions and deliveries."""
+
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db.models import QuerySet
+
+from gatemeter.services.subscriptions.models import Delivery, Subscription
+from marketfiles.common.errors import NotFound
+from registry.access import Viewer
+
+LARGEST_ID = 2**63 - 1
+
+
+def subscriptions(viewer: Viewer) -> QuerySet[Subscription]:
+    """Those that have not ended."""
+    current = Subscription.objects.filter(ended_at=None).order_by("id")
+    return current if viewer.operator else current.filter(participant__in=viewer.participants)
+
+
+def deliveries(viewer: Viewer) -> QuerySet[Delivery]:
+    """Newest first. They outlast their subscription."""
+    made = Delivery.objects.exclude(file="", problem="").select_related("subscription")
+    if not viewer.operator:
+        made = made.filter(subscription__participant__in=viewer.participants)
+    return made.order_by("-id")
+
+
+def subscription(id: int, *, viewer: Viewer) -> Subscription:
+    found = subscriptions(viewer).filter(id=id).first() if 0 < id <= LARGEST_ID else None
+    if found is None:
+        raise NotFound(f"there is no subscription {id}")
+    return found
+
+
+def delivery(id: int, *, viewer: Viewer) -> Delivery:
+    found = deliveries(viewer).filter(id=id).first() if 0 < id <= LARGEST_ID else None
+    if found is None:
+        raise NotFound(f"there is no delivery {id}")
+    return found
+
+
+def open_delivery(id: int, *, viewer: Viewer) -> tuple[Delivery, File]:
+    found = delivery(id, viewer=viewer)
+    if not found.file:
+        raise NotFound(f"delivery {id} has no file: {found.problem}")
+    try:
+        return found, default_storage.open(found.file)
+    except FileNotFoundError:
+        raise NotFound(f"the file of delivery {id} is no longer in storage") from None

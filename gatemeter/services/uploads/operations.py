@@ -1,0 +1,181 @@
+"""Receives files, and later imports them. `process` can be called any number of times."""
+
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from django.core.exceptions import PermissionDenied
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db import connection
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from gatemeter.services.accounts import permissions
+from gatemeter.services.imports import ImportResult, import_sources
+from gatemeter.services.jobs import ledger
+from gatemeter.services.uploads.models import Upload
+from marketfiles.common import limits
+from marketfiles.common.errors import InputError, Problem, Problems
+from marketfiles.common.output import printable
+from marketfiles.common.sources import Source
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+JOB = "upload"
+State = Upload.State
+UNFINISHED = (State.WAITING, State.RUNNING)
+SECONDS_BETWEEN_PROGRESS = 1
+
+
+class _Overtaken(Exception):
+    """Another worker finished the upload first."""
+
+
+def receive(
+    files: Sequence[File], *, user: "User", strict: bool = False, dry_run: bool = False
+) -> Upload:
+    """Stores the files and starts their import, which is all or nothing across them."""
+    permissions.require_submitter(user)
+    if not files:
+        raise InputError("there is no file")
+    for file in files:
+        limits.METER_FILE.check(file.size, file=_name_of(file))
+    stem = f"uploads/{uuid.uuid4().hex}"
+    stored: list[dict[str, Any]] = []
+    try:
+        for position, file in enumerate(files):
+            path = default_storage.save(f"{stem}-{position}", file)
+            stored.append({"name": _name_of(file), "size": file.size, "path": path})
+        now = timezone.now()
+        upload = Upload.objects.create(
+            user=user, files=stored, strict=strict, dry_run=dry_run, received_at=now, active_at=now
+        )
+    except BaseException:
+        _discard(stored)
+        raise
+    _start(upload.pk)
+    return upload
+
+
+def process(upload_id: int, *, last_attempt: bool = True) -> None:
+    """The outcome commits with the import, so of two workers only one can have any effect.
+
+    A fault that is not the file's keeps its files and is raised. On the last attempt it also marks
+    the upload failed.
+    """
+    unfinished = Upload.objects.filter(pk=upload_id, state__in=UNFINISHED)
+    if not unfinished.update(state=State.RUNNING, active_at=timezone.now()):
+        return
+    upload = Upload.objects.select_related("user").get(pk=upload_id)
+
+    def done(result: ImportResult) -> None:
+        imports = result.summary().to_dicts()
+        if not _finish(unfinished, State.DONE, imports=imports, warnings=_listed(result.warnings)):
+            raise _Overtaken
+
+    try:
+        permissions.require_submitter(upload.user)
+        with _fetched(upload) as sources:
+            import_sources(
+                sources,
+                user=upload.user,
+                strict=upload.strict,
+                dry_run=upload.dry_run,
+                progress=_Progress(unfinished),
+                sender=permissions.submitter_of(upload.user),
+                on_result=done,
+            )
+    except _Overtaken:
+        return
+    except InputError as error:
+        _finish(unfinished, State.REFUSED, problems=_listed(error.problems))
+    except PermissionDenied as error:
+        _finish(unfinished, State.REFUSED, problems=[vars(Problem(str(error)))])
+    except Exception:
+        if last_attempt:
+            fail(upload_id)
+        raise
+    _discard(upload.files)
+
+
+def fail(upload_id: int) -> None:
+    cause = Problem("the server could not import it, and has logged why. Nothing was stored")
+    unfinished = Upload.objects.filter(pk=upload_id, state__in=UNFINISHED)
+    _finish(unfinished, State.FAILED, problems=[vars(cause)])
+
+
+def retry(upload: Upload) -> Upload:
+    """Starts again an upload that failed, or whose server stopped while it was waiting."""
+    again = Upload.objects.filter(pk=upload.pk, state__in=[*UNFINISHED, State.FAILED])
+    if not again.update(state=State.WAITING, problems=[], finished_at=None, percent=0, step=""):
+        raise InputError(f"{upload} is {upload.state}. Send the files again")
+    _start(upload.pk)
+    upload.refresh_from_db()
+    return upload
+
+
+def stalled(*, since: datetime) -> QuerySet[Upload]:
+    """Unfinished uploads on which no work has been seen since that time."""
+    return Upload.objects.filter(state__in=UNFINISHED, active_at__lt=since)
+
+
+def _start(upload_id: int) -> None:
+    if not ledger.done_at_once(process, upload_id):
+        ledger.ask(JOB, [upload_id], afresh=True)
+
+
+class _Progress:
+    def __init__(self, unfinished: QuerySet[Upload]) -> None:
+        self.unfinished = unfinished
+        self.noted_at = time.monotonic()
+
+    def __call__(self, what: str, done: int, total: int) -> None:
+        # Inside the import's transaction nobody would see it.
+        due = time.monotonic() - self.noted_at >= SECONDS_BETWEEN_PROGRESS
+        if due and not connection.in_atomic_block:
+            percent = min(100, 100 * done // max(total, 1))
+            self.unfinished.update(step=_clean(what), percent=percent, active_at=timezone.now())
+            self.noted_at = time.monotonic()
+
+
+@contextmanager
+def _fetched(upload: Upload) -> Iterator[list[Source]]:
+    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
+        sources = [Source(f["name"], Path(folder, str(n))) for n, f in enumerate(upload.files)]
+        for file, source in zip(upload.files, sources, strict=True):
+            with default_storage.open(file["path"]) as stored, source.path.open("wb") as copy:
+                shutil.copyfileobj(stored, copy, limits.MB)
+        yield sources
+
+
+def _finish(unfinished: QuerySet[Upload], state: str, **outcome: Any) -> bool:
+    now = timezone.now()
+    ended = {"step": "", "percent": 100, "active_at": now, "finished_at": now}
+    return bool(unfinished.update(state=state, **ended, **outcome))
+
+
+def _listed(problems: Problems) -> list[dict[str, Any]]:
+    listed = [Problem(_clean(p.message), p.file and _clean(p.file), p.line) for p in problems]
+    rest = [Problem(problems.lines()[-1])] if problems.unlisted else []
+    return [vars(problem) for problem in listed + rest]
+
+
+def _discard(files: list[dict[str, Any]]) -> None:
+    for file in files:
+        default_storage.delete(file["path"])
+
+
+def _name_of(file: File) -> str:
+    return _clean(file.name or "upload")[:255]
+
+
+def _clean(text: str) -> str:
+    return printable(text).encode(errors="replace").decode()

@@ -1,0 +1,1 @@
+"""What both markets need: sources, text, sheets, cells, dates, numbers, tables and output."""

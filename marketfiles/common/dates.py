@@ -1,0 +1,108 @@
+"""Dates as people and spreadsheets write them. Both countries put the day first."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+from marketfiles.common.errors import quoted
+
+MONTH_NAMES = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
+SPREADSHEET_EPOCH = date(1899, 12, 30)
+SPREADSHEET_DAYS = range(20_000, 80_000)  # 1954 to 2119: outside that, it is not a date.
+
+DAY_BOUNDARY = re.compile(
+    r"[ t]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?am|23:59(:59(\.9+)?)?) ?(z|[+-]\d\d:?\d\d)?$"
+)
+YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d)\2(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+DAY_FIRST = re.compile(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{4}|\d\d)")
+NAMED_MONTH_FIRST = re.compile(r"([a-z]{3,9})\.? (\d\d?),? (\d{4})")
+NUMERIC = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b")
+
+
+class MonthFirst(ValueError):
+    """One such date casts doubt on the others in its file."""
+
+
+def parse_date(text: str) -> date:
+    """Reads 2025-07-01, 1/07/2025, 1-Jul-2025, 20250701 or a spreadsheet's 45839."""
+    bare = DAY_BOUNDARY.sub("", text.strip().lower())
+    if match := YEAR_FIRST.fullmatch(bare):
+        year, month, day = match.group(1, 3, 4) if match[1] else match.group(5, 6, 7)
+    elif match := DAY_FIRST.fullmatch(bare):
+        day, month, year = match.groups()
+        if month.isdecimal() and int(month) > 12 >= int(day):
+            raise MonthFirst(
+                f"{quoted(text)} looks month-first. Dates are read day-first: "
+                "write them all as 2025-07-31 or 31/07/2025"
+            )
+    elif match := NAMED_MONTH_FIRST.fullmatch(bare):
+        month, day, year = match.groups()
+    elif match := re.fullmatch(r"(\d{5}|2958465)([.,]0+)?", bare):
+        if int(match[1]) in SPREADSHEET_DAYS or len(match[1]) > 5:
+            return SPREADSHEET_EPOCH + timedelta(days=int(match[1]))
+        raise _not_a_date(text)
+    else:
+        raise _not_a_date(text)
+    if len(year) == 2:
+        if int(year) >= 70:
+            raise ValueError(f"the century of {quoted(text)} is unclear. Write the year in full")
+        year = "20" + year
+    try:
+        return date(int(year), _month_number(month), int(day))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a date in the calendar") from None
+
+
+def may_be_month_first(texts: Iterable[str]) -> bool:
+    """Whether dates such as 7/1, 7/2 and 7/3 follow on as days only if the month is first."""
+    found = {tuple(map(int, match.groups())) for text in texts if (match := NUMERIC.match(text))}
+    firsts = {(first, year) for first, _, year in found}
+    seconds = sorted(second for _, second, _ in found)
+    # The first of each month is how monthly data is usually dated.
+    if len(found) < 3 or len(firsts) > 1 or not 1 < min(firsts)[0] <= 12:
+        return False
+    return seconds[-1] - seconds[0] == len(seconds) - 1
+
+
+def parse_day(text: str) -> date:
+    """A day that a user asks about, which leaves room for arithmetic on either side."""
+    day = parse_date(text)
+    if not 1900 <= day.year <= 9000:
+        raise ValueError(f"{day} is outside the years 1900 to 9000")
+    return day
+
+
+def parse_instant(text: str) -> datetime:
+    """ISO 8601 with an offset."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None or not 1900 <= moment.year <= 9000:
+        raise ValueError(
+            f"{quoted(text)} is not a time with an offset, like 2025-07-01T09:00+10:00"
+        )
+    return moment
+
+
+def _month_number(month: str) -> int:
+    if month.isdecimal():
+        return int(month)
+    return next((n for n, name in enumerate(MONTH_NAMES, start=1) if name.startswith(month)), 0)
+
+
+def _not_a_date(text: str) -> ValueError:
+    return ValueError(f"{quoted(text)} is not a date. Write it as 2025-07-31 or 31/07/2025")

@@ -1,0 +1,63 @@
+"""A table's columns, and how to find its header among a file's first rows."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from marketfiles.common.cells import Cell
+
+
+def fold(heading: str) -> str:
+    """A heading without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    """`required` columns must be present and filled; a blank in another becomes `default`."""
+
+    name: str
+    cell: Cell
+    required: bool = False
+    aliases: tuple[str, ...] = ()
+    default: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def _by_heading(self) -> dict[str, Column]:
+        aliases = {fold(alias): column for column in self.columns for alias in column.aliases}
+        return aliases | {fold(column.name): column for column in self.columns}
+
+    def column(self, heading: str) -> Column | None:
+        return self._by_heading.get(fold(heading))
+
+    def nearest(self, heading: str) -> str | None:
+        close = difflib.get_close_matches(fold(heading), self._by_heading, n=1, cutoff=0.5)
+        return self._by_heading[close[0]].name if close else None
+
+    def found(self, headings: Iterable[str]) -> set[str]:
+        return {column.name for heading in headings if (column := self.column(heading))}
+
+    def missing(self, headings: Iterable[str]) -> list[str]:
+        found = self.found(headings)
+        return [c.name for c in self.columns if c.required and c.name not in found]
+
+
+def find_header(
+    rows: Sequence[Sequence[str]], layouts: Iterable[Layout]
+) -> tuple[int, Layout] | None:
+    """The position of the header among `rows`, and the layout that it fits best."""
+    best, best_score = None, (0, False)
+    for layout in layouts:
+        for position, cells in enumerate(rows):
+            found, complete = len(layout.found(cells)), not layout.missing(cells)
+            if (complete or found >= 2) and (found, complete) > best_score:
+                best, best_score = (position, layout), (found, complete)
+    return best

@@ -1,0 +1,55 @@
+"""A date with a time of day, as AEMO's files and the spreadsheets that re-save them write it."""
+
+import re
+from datetime import datetime, time, timedelta, timezone
+from decimal import Decimal
+from functools import lru_cache
+
+from marketfiles.common import dates
+from marketfiles.common.errors import quoted
+
+NEM_TIME = timezone(timedelta(hours=10))
+CLOCK = re.compile(
+    r"(?P<day>.+?)[ t]+(?P<hour>[0-9][0-9]?):(?P<minute>[0-5][0-9])"
+    r"(:(?P<second>[0-5][0-9]([.,][0-9]{1,9})?))? ?(?P<half>[ap]\.?m\.?)? ?"
+    r"(?P<offset>z|[+-](0[0-9]|1[0-4]):?[0-5][0-9])?"
+)
+DIGITS = re.compile(r"([0-9]{8})([0-9]{2})([0-9]{2})([0-9]{2})?")
+SERIAL = re.compile(r"([0-9]{5})[.,]([0-9]{1,20})")
+SECONDS_A_DAY = 86_400
+
+_parse_date = lru_cache(maxsize=1024)(dates.parse_date)
+
+
+def parse_moment(text: str) -> datetime:
+    """NEM time, to the second, from 2025/07/01 00:05:00, 1/07/2025 12:05 AM or 45839.003472.
+
+    A bare date is its midnight, since spreadsheets leave that time out.
+    """
+    bare = " ".join(text.lower().split())
+    if match := DIGITS.fullmatch(bare):
+        bare = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}"
+    if match := SERIAL.fullmatch(bare):
+        day, seconds = match[1], round(Decimal(f"0.{match[2]}") * SECONDS_A_DAY)
+    elif match := CLOCK.fullmatch(bare):
+        day, seconds = match["day"], _seconds(match, text)
+    else:
+        day, seconds = bare, 0
+    midnight = datetime.combine(_parse_date(day), time(), NEM_TIME)
+    if not 1900 < midnight.year < 9000:
+        raise ValueError(f"{quoted(text)} is outside the years 1901 to 8999")
+    return midnight + timedelta(seconds=seconds)
+
+
+def _seconds(match: re.Match[str], text: str) -> int:
+    hour = int(match["hour"])
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"].startswith("p") else 0)
+    second = round(float((match["second"] or "0").replace(",", ".")))
+    seconds = hour * 3600 + int(match["minute"]) * 60 + second
+    if seconds > SECONDS_A_DAY:
+        raise ValueError(f"{quoted(text)} is not a time of day")
+    if offset := match["offset"]:
+        ahead = 0 if offset == "z" else int(offset[1:3]) * 3600 + int(offset[-2:]) * 60
+        seconds += 10 * 3600 + (ahead if offset.startswith("-") else -ahead)
+    return seconds

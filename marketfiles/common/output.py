@@ -1,0 +1,132 @@
+"""Frames as CSV, xlsx, JSON or a readable table, with users' text kept inert in each."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import IO, Any, cast
+
+import polars as pl
+import simplejson
+
+from marketfiles.common.errors import InputError
+from marketfiles.common.sheets import SHEET_ROWS
+
+# Text that already starts with our guard is guarded again, so that reading it back is exact.
+FORMULA_START = r"'*[=+\-@\t\r]"
+CONTROL_CHARACTERS = r"[\x00-\x1f\x7f-\x9f]"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+
+
+CONTENT_TYPES = {
+    Format.TABLE: "text/plain; charset=utf-8",
+    Format.CSV: "text/csv; charset=utf-8",
+    Format.JSON: "application/json",
+    Format.XLSX: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+def write(frame: pl.DataFrame, format: Format, file: IO[bytes], *, title: str = "Sheet") -> None:
+    match format:
+        case Format.CSV:
+            write_csv(frame, file)
+        case Format.XLSX:
+            write_xlsx({title: frame}, file)
+        case Format.JSON:
+            file.write(to_json(frame.to_dicts()).encode() + b"\n")
+        case Format.TABLE:
+            file.write(to_text(frame).encode())
+
+
+def guard(text: pl.Expr) -> pl.Expr:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
+    return text.str.replace(f"^({FORMULA_START})", "'${1}")
+
+
+def unguard(text: pl.Expr) -> pl.Expr:
+    return text.str.replace(f"^'({FORMULA_START})", "${1}")
+
+
+def write_csv(frame: pl.DataFrame, file: IO[bytes], *, header: bool = True) -> None:
+    """Guards text columns. Keep numbers in numeric columns, or a minus sign is guarded too."""
+    texts = frame.with_columns(pl.selectors.by_dtype(pl.Categorical).cast(pl.String))
+    guarded = texts.with_columns(guard(pl.col(pl.String)).replace("", None))
+    for position, part in enumerate(guarded.iter_slices(100_000) if frame.height else [guarded]):
+        first = header and position == 0
+        file.write(part.write_csv(include_header=first, float_scientific=False).encode())
+
+
+def write_xlsx(sheets: Mapping[str, pl.DataFrame], file: IO[bytes]) -> None:
+    import xlsxwriter  # Most calls never need it.
+
+    if any(frame.height >= SHEET_ROWS for frame in sheets.values()):
+        raise InputError(f"a sheet holds fewer than {SHEET_ROWS:,} rows. Ask for CSV instead")
+    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
+        bold = workbook.add_format({"bold": True})
+        day = workbook.add_format({"num_format": "yyyy-mm-dd"})
+        for title, frame in sheets.items():
+            sheet = workbook.add_worksheet(re.sub(r"[\[\]:*?/\\']", " ", title)[:31])
+            sheet.freeze_panes(1, 0)
+            for column, name in enumerate(frame.columns):
+                sheet.set_column(column, column, max(12, len(name) + 2))
+                sheet.write_string(0, column, name, bold)
+            for row, values in enumerate(frame.iter_rows(), start=1):
+                for column, value in enumerate(values):
+                    _write_cell(sheet, row, column, value, day)
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: object, day: Any) -> None:
+    match value:
+        case None:
+            pass
+        case bool():
+            sheet.write_boolean(row, column, value)
+        case int() | float() | Decimal():
+            sheet.write_number(row, column, value)
+        case datetime():
+            sheet.write_string(row, column, value.isoformat())
+        case date() if value.year > 1900:
+            sheet.write_datetime(row, column, value, day)
+        case str() if value.startswith("<r>") and value.endswith("</r>"):
+            # XlsxWriter takes such a string for rich-text markup and writes it unescaped.
+            sheet.write_string(row, column, value + " ")
+        case _:
+            sheet.write_string(row, column, str(value))
+
+
+def to_json(value: object) -> str:
+    """JSON in which a decimal is a number with exactly its digits."""
+    return simplejson.dumps(value, indent=2, ensure_ascii=False, default=_json_value)
+
+
+def _json_value(value: object) -> object:
+    if isinstance(value, date):
+        return value.isoformat()
+    raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that a terminal would obey. Newlines stay."""
+    return "\n".join(re.sub(CONTROL_CHARACTERS, " ", line) for line in text.split("\n"))
+
+
+def to_text(frame: pl.DataFrame) -> str:
+    """Aligned columns under a heading, with numbers to the right."""
+    if not frame.width:
+        return ""
+    columns = []
+    for series in frame:
+        cells = series.cast(pl.String).fill_null("").str.replace_all(CONTROL_CHARACTERS, " ")
+        width = max(len(series.name), cast(int, cells.str.len_chars().max() or 0))
+        cells = pl.Series(series.name, [series.name, "-" * width]).append(cells)
+        pad = cells.str.pad_start if series.dtype.is_numeric() else cells.str.pad_end
+        columns.append(pad(width))
+    lines = pl.DataFrame(columns).select(pl.concat_str(pl.all(), separator="  "))
+    return "\n".join(lines.to_series().str.strip_chars_end()) + "\n"

@@ -1,0 +1,226 @@
+"""The one reader of tables: any encoding, separator or workbook in, typed frames out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import polars as pl
+
+from marketfiles.common import dates, limits
+from marketfiles.common.cells import YES_NO, Unlisted
+from marketfiles.common.errors import MOST_LISTED, InputError, Problems, quoted
+from marketfiles.common.layouts import Column, Layout, find_header
+from marketfiles.common.output import unguard
+from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last, read_sheets
+from marketfiles.common.sources import Source
+
+ROWS_PER_CHUNK = 50_000
+# Some programs write ="0412" to stop a spreadsheet from taking text for a number.
+FORCED_TEXT = r'^="([^"]*)"$'
+
+# Marks a row that mirrors a market report, whose unlisted codes then draw only a warning.
+AS_REPORTED = Column("as_reported", YES_NO)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has `line`, then the layout's columns that the file holds. A blank is null."""
+
+    name: str
+    layout: Layout
+    frame: pl.DataFrame
+
+
+def read_tables(
+    source: Source,
+    layouts: Sequence[Layout],
+    *,
+    warnings: Problems,
+    strict: bool = False,
+    on_rows: Callable[[int], None] = lambda count: None,
+) -> list[Table]:
+    """Each table in the file, known by its header. A refusal lists every bad row.
+
+    `on_rows` hears how many rows of a table have been read so far, and may raise InputError.
+    """
+    limits.TABLE_FILE.check(source.size, file=source.name)
+    tables, skipped, problems = [], [], Problems()
+    for sheet in read_sheets(source, warnings):
+        start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
+        header = find_header([cells for _, cells in start], layouts)
+        if header is None:
+            skipped += [sheet.name] if start else []
+            continue
+        position, layout = header
+        rows = judging_the_last(
+            chain(start[position + 1 :], sheet.rows),
+            width=len(start[position][1]) if _stops_mid_line(source) else 0,
+            file=sheet.name,
+            warnings=warnings,
+        )
+        reader = TableReader(sheet, layout, warnings=warnings, strict=strict)
+        try:
+            tables.append(reader.read(start[position], rows, on_rows))
+        except InputError as error:
+            problems.extend(error.problems)
+    problems.refuse_if_any()
+    if not tables:
+        kinds = ", ".join(layout.kind for layout in layouts)
+        cause = f"has no header row of a known table ({kinds})" if skipped else "is empty"
+        raise InputError(cause, file=source.name)
+    for name in skipped:
+        warnings.add("the sheet holds no known table and was left out", file=name)
+    return tables
+
+
+def _stops_mid_line(source: Source) -> bool:
+    return not source.is_workbook and not source.tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+def add_faults(problems: Problems, faults: pl.DataFrame, *, file: str) -> None:
+    """Adds a frame of `line` and `message`, in line order."""
+    first = faults.sort("line", maintain_order=True).head(MOST_LISTED)
+    problems.add_lines(first.select("line", "message").iter_rows(), file=file)
+    problems.unlisted += faults.height - first.height
+
+
+class TableReader:
+    """Reads the rows under one header."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, *, warnings: Problems, strict: bool) -> None:
+        self.sheet = sheet
+        self.layout = layout
+        self.warnings = warnings
+        self.strict = strict
+        self.faults: list[pl.DataFrame] = []
+        self.too_wide = 0
+
+    def read(
+        self, header: Row, rows: Iterator[Row], on_rows: Callable[[int], None] = lambda count: None
+    ) -> Table:
+        columns = self._columns(*header)
+        chunks: list[pl.DataFrame] = []
+        for chunk in self._chunks(header[1], columns, rows):
+            chunks.append(chunk)
+            on_rows(sum(map(len, chunks)))
+        texts = pl.concat(chunks)
+        graced = pl.lit(False)
+        if AS_REPORTED.name in texts.columns and not self.strict:
+            graced = pl.col(AS_REPORTED.name).str.contains("(?i)^(y|true|1)").fill_null(False)
+        texts = texts.with_columns(_graced=graced)
+        frame = texts.select("line", *(self._parse(texts, c) for c in columns.values()))
+        problems = Problems()
+        if self.faults:
+            add_faults(problems, pl.concat(self.faults), file=self.sheet.name)
+            problems.unlisted += max(self.too_wide - MOST_LISTED, 0)
+        problems.refuse_if_any()
+        return Table(self.sheet.name, self.layout, frame)
+
+    def _columns(self, line: int, headings: list[str]) -> dict[int, Column]:
+        file, problems = self.sheet.name, Problems()
+        columns: dict[int, Column] = {}
+        for position, heading in enumerate(headings):
+            column = self.layout.column(heading)
+            if column in columns.values():
+                problems.add(f"column {quoted(heading)} is there twice", file=file, line=line)
+            elif column:
+                columns[position] = column
+            elif heading.strip():
+                nearest = self.layout.nearest(heading)
+                self.warnings.add(
+                    f"unknown column {quoted(heading)} was left out"
+                    + (f". Did you mean {nearest}?" if nearest else ""),
+                    file=file,
+                    line=line,
+                )
+        for name in self.layout.missing(headings):
+            typed = [h for h in headings if not self.layout.column(h)]
+            hint = next(
+                (f". Is it {quoted(h)}?" for h in typed if self.layout.nearest(h) == name), ""
+            )
+            problems.add(
+                f"the {self.layout.kind} table needs a column {name}{hint}", file=file, line=line
+            )
+        problems.refuse_if_any()
+        return columns
+
+    def _chunks(
+        self, headings: list[str], columns: dict[int, Column], rows: Iterator[Row]
+    ) -> Iterator[pl.DataFrame]:
+        width = max(position for position, heading in enumerate(headings, 1) if heading.strip())
+        while True:
+            chunk = list(islice(rows, ROWS_PER_CHUNK))
+            # Files joined end to end repeat their header.
+            kept = [row for row in chunk if row[1] != headings and self._fits(row, width)]
+            frame = pl.DataFrame(
+                [pl.Series("line", [line for line, _ in kept], pl.Int64)]
+                + [
+                    pl.Series(column.name, [cells[position] for _, cells in kept], pl.String)
+                    for position, column in columns.items()
+                ]
+            )
+            trimmed = pl.col(pl.String).str.strip_chars().str.strip_chars("\u200b\ufeff")
+            if self.sheet.delimiter:
+                trimmed = unguard(trimmed.str.replace(FORCED_TEXT, "${1}"))
+            yield frame.with_columns(trimmed.replace("", None))
+            if len(chunk) < ROWS_PER_CHUNK:
+                return
+
+    def _fits(self, row: Row, width: int) -> bool:
+        line, cells = row
+        cells.extend([""] * (width - len(cells)))
+        if len(cells) == width or not "".join(cells[width:]).strip():
+            return True
+        self.too_wide += 1
+        if self.too_wide > MOST_LISTED:
+            return False
+        message = (
+            f"the row has {len(cells)} values but the header has {width}. "
+            "Put quotes round any value that holds the separator"
+        )
+        self.faults.append(pl.DataFrame({"line": [line], "message": [message]}))
+        return False
+
+    def _parse(self, texts: pl.DataFrame, column: Column) -> pl.Series:
+        """Parses each distinct text once, which makes a column of codes nearly free."""
+        name = pl.col(column.name)
+        written = texts[column.name]
+        if column.default is not None:
+            written = written.fill_null(column.default)
+        if column.required and written.has_nulls():
+            self._fault(texts.filter(name.is_null()), pl.lit(f"{column.name} is blank"))
+        distinct = written.drop_nulls().unique()
+        cell = column.cell.fitted(distinct.to_list(), delimiter=self.sheet.delimiter)
+        if cell.dtype.is_temporal() and dates.may_be_month_first(distinct):
+            self.warnings.add(
+                f"{column.name}: the dates were read day-first, as one day of each month. If they "
+                "are month-first, write them as 2025-07-31",
+                file=self.sheet.name,
+            )
+        values: list[object] = []
+        malformed: dict[str, str] = {}
+        unlisted: dict[str, str] = {}
+        for text in distinct:
+            try:
+                values.append(cell.parse(text))
+            except Unlisted as error:
+                values.append(error.value)
+                unlisted[text] = f"{column.name}: {error}"
+            except ValueError as error:
+                values.append(None)
+                malformed[text] = f"{column.name}: {error}"
+        if malformed:
+            self._fault(texts.filter(name.is_in(list(malformed))), name.replace_strict(malformed))
+        if unlisted:
+            rows = texts.filter(name.is_in(list(unlisted)))
+            self._fault(rows.filter(~pl.col("_graced")), name.replace_strict(unlisted))
+            graced = rows.filter("_graced").select("line", message=name.replace_strict(unlisted))
+            add_faults(self.warnings, graced, file=self.sheet.name)
+        if distinct.is_empty():
+            return written.cast(cell.dtype)
+        parsed = pl.Series(values, dtype=cell.dtype)
+        return written.replace_strict(distinct, parsed, default=None, return_dtype=cell.dtype)
+
+    def _fault(self, rows: pl.DataFrame, message: pl.Expr) -> None:
+        if rows.height:
+            self.faults.append(rows.select("line", message=message))

@@ -1,0 +1,1 @@
+"""The formats of Australia's National Electricity Market."""

@@ -1,0 +1,120 @@
+"""NMIStandingData, read and written as the columns of the `nmis` table."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lxml import etree
+
+from marketfiles.nem.asexml.addresses import add_address, read_address
+from marketfiles.nem.asexml.envelope import Element, add, add_nillable, add_typed
+from marketfiles.nem.asexml.parser import Node
+
+# In the order that MasterData holds them.
+MASTER_DATA = {
+    "JurisdictionCode": "jurisdiction",
+    "NMIClassificationCode": "classification",
+    "TransmissionNodeIdentifier": "tni",
+    "DistributionLossFactorCode": "dlf",
+    "ParentEmbeddedNetworkIdentifier": "embedded_network_parent",
+    "ChildEmbeddedNetworkIdentifier": "embedded_network_child",
+    "Address": "address",
+    "Status": "status",
+}
+ROLE_COLUMNS = ("frmp", "lr", "lnsp", "mdp", "mpb", "mpc", "rp", "rolr")
+ROLE_SYNONYMS = {"enm": "lnsp", "mc": "rp"}
+# aseXML has no element for `connection`. A schema, and so MSATS, ignores this instruction.
+CONNECTION_INSTRUCTION = "gatemeter-connection"
+
+Values = dict[str, str | None]
+
+
+@dataclass(frozen=True)
+class StandingData:
+    """`values` is text as written, and None clears a field. `left_out` names what has no column."""
+
+    nmi: str
+    checksum: str | None
+    values: Values
+    left_out: tuple[str, ...] = field(default=(), compare=False)
+
+
+def role_column(role: str) -> str:
+    return ROLE_SYNONYMS.get(role.lower(), role.lower())
+
+
+def suffixes_of(streams: str | None) -> list[str]:
+    return re.findall("..?", streams or "")
+
+
+def read_master_data(master: Node) -> Values:
+    values: Values = {}
+    for name, column in MASTER_DATA.items():
+        if node := master.child(name):
+            value = read_address(node) if column == "address" else node.text
+            if value is not None or node.is_nil:
+                values[column] = value
+    return values
+
+
+def read_standing_data(data: Node) -> StandingData:
+    values: Values = {}
+    left_out = [meters.name for meters in data.children("MeterRegister")]
+    known = {"NMI", "MasterData", "RoleAssignments", "DataStreams", "MeterRegister"}
+    left_out += [node.name for node in data.children() if node.name not in known]
+    if master := data.child("MasterData"):
+        values |= read_master_data(master)
+        left_out += [node.name for node in master.children() if node.name not in MASTER_DATA]
+    roles: Values = {}
+    for assignment in data.descendants("RoleAssignment"):
+        column = role_column(assignment.needed_value("Role"))
+        party = None if assignment.needed("Party").is_nil else assignment.needed_value("Party")
+        if column in (*MASTER_DATA.values(), "streams", "connection"):
+            raise assignment.refusal(f"{column} is not a role")
+        if roles.setdefault(column, party) != party:
+            raise assignment.refusal(f"two parties are given the role {column.upper()}")
+    values |= roles
+    if streams := data.child("DataStreams"):
+        active = [s for s in streams.children("DataStream") if s.value("Status") != "I"]
+        if active or streams.is_nil:
+            values["streams"] = "".join(s.needed_value("Suffix") for s in active) or None
+    for instruction in data.element.iterchildren(etree.ProcessingInstruction):
+        if instruction.target == CONNECTION_INSTRUCTION:
+            values["connection"] = (instruction.text or "").strip() or None
+    checksum = data.needed("NMI").attribute("checksum")
+    return StandingData(data.needed_value("NMI"), checksum, values, tuple(left_out))
+
+
+def add_standing_data(parent: Element, standing: StandingData, *, release: str) -> None:
+    data = add_typed(parent, "NMIStandingData", "ElectricityStandingData", version=release)
+    add(data, "NMI", standing.nmi, checksum=standing.checksum)
+    values = standing.values
+    _add_master_data(data, values)
+    if roles := [column for column in ROLE_COLUMNS if column in values]:
+        assignments = add(data, "RoleAssignments")
+        for column in roles:
+            assignment = add(assignments, "RoleAssignment")
+            add_nillable(assignment, "Party", values[column])
+            add(assignment, "Role", column.upper())
+    if suffixes := suffixes_of(values.get("streams")):
+        streams = add(data, "DataStreams")
+        for suffix in suffixes:
+            stream = add(streams, "DataStream")
+            add(stream, "Suffix", suffix)
+            add(stream, "Status", "A")
+    elif "streams" in values:
+        add_nillable(data, "DataStreams", None)
+    if "connection" in values:
+        word = "".join(c for c in values["connection"] or "" if c.isascii() and c.isalnum())
+        data.append(etree.ProcessingInstruction(CONNECTION_INSTRUCTION, word))
+
+
+def _add_master_data(data: Element, values: Mapping[str, str | None]) -> None:
+    given = {name: values[column] for name, column in MASTER_DATA.items() if column in values}
+    if given:
+        master = add(data, "MasterData")
+        for name, value in given.items():
+            if name == "Address" and value:
+                add_address(master, value)
+            else:
+                add_nillable(master, name, value)

@@ -1,0 +1,244 @@
+"""AEMO's regional prices, from a PRICE_AND_DEMAND file or the TRADING PRICE table of an MMS one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import cache
+from itertools import chain, islice, pairwise
+from typing import Any
+
+from marketfiles.common import limits
+from marketfiles.common.cells import Code, Number, Text
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.layouts import Column, Layout, fold
+from marketfiles.common.moments import parse_moment
+from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last, read_sheets
+from marketfiles.common.sources import Source
+
+FIVE_MINUTES_FROM = date(2021, 10, 1)
+PER_HALF_HOUR = 6
+# A spreadsheet holds a time as a fraction of a day, which is seldom exact.
+SECONDS_OF_SLACK = 5
+PRICE = Number(least=Decimal(-(10**6)), most=Decimal(10**6))
+
+LAYOUT = Layout(
+    "prices",
+    (
+        Column("region", Code(), True, ("region id",)),
+        Column("settlementdate", Text(), True),
+        Column("rrp", PRICE, True),
+        Column("totaldemand", Text()),
+        Column("periodtype", Text()),
+        Column("lastchanged", Text()),
+    ),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Price:
+    """One five-minute interval, numbered from 1. `stamp` is when AEMO last changed it, if known."""
+
+    region: str
+    day: date
+    interval: int
+    price: Decimal
+    line: int
+    stamp: datetime | None = None
+
+
+def is_price_header(cells: Sequence[str]) -> bool:
+    return not LAYOUT.missing(cells)
+
+
+def is_mms_header(cells: Sequence[str]) -> bool:
+    """Whether the row is an MMS one: I, a report, a table, a version, then column names."""
+    return len(cells) > 4 and cells[0].strip().upper() == "I" and cells[3].strip().isdecimal()
+
+
+def holds_prices(rows: Sequence[Sequence[str]]) -> bool:
+    """Judges a sheet by its first rows."""
+    return any(
+        is_mms_header(cells) or ("rrp" in (found := LAYOUT.found(cells)) and len(found) > 1)
+        for cells in rows
+    )
+
+
+def read_prices(
+    source: Source, *, warnings: Problems, strict: bool = False
+) -> list[tuple[str, list[Price]]]:
+    """Each sheet's name and prices. A half-hourly price becomes six five-minute ones."""
+    limits.TABLE_FILE.check(source.size, file=source.name)
+    found, problems = [], Problems()
+    for sheet in read_sheets(source, warnings):
+        start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
+        if holds_prices([cells for _, cells in start]):
+            reader = _Reader(sheet, problems, problems if strict else warnings)
+            rows = judging_the_last(chain(start, sheet.rows), file=sheet.name, warnings=warnings)
+            found.append((sheet.name, reader.read(rows)))
+        elif start:
+            warnings.add("the sheet holds no prices and was left out", file=sheet.name)
+    problems.refuse_if_any()
+    if not found:
+        raise InputError("has no header row of a price file", file=source.name)
+    return found
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, problems: Problems, deviations: Problems) -> None:
+        self.file = sheet.name
+        self.delimiter = sheet.delimiter
+        self.problems = problems
+        self.deviations = deviations
+
+    def read(self, rows: Iterator[Row]) -> list[Price]:
+        records = list(self._settled(self._records(rows)))
+        written = list({fields["rrp"] for _, fields in records})
+        parsers: dict[str, Callable[[str], Any]] = {
+            "region": cache(Code().parse),
+            "settlementdate": _interval_ending,
+            "rrp": cache(PRICE.fitted(written, delimiter=self.delimiter).parse),
+        }
+        prices = []
+        for line, fields in records:
+            values = []
+            for name, parse in parsers.items():
+                try:
+                    if not fields[name]:
+                        raise ValueError("it is blank")
+                    values.append(parse(fields[name]))
+                except ValueError as error:
+                    self.problems.add(f"{name.upper()}: {error}", file=self.file, line=line)
+            if len(values) == len(parsers):
+                region, (day, interval), price = values
+                stamp = _stamp(fields.get("lastchanged"))
+                prices.append(Price(region, day, interval, price, line, stamp))
+        self._refuse_month_first(prices, dict(records))
+        return self._in_five_minutes(prices)
+
+    def _records(self, rows: Iterator[Row]) -> Iterator[tuple[int, dict[str, str]]]:
+        """The price rows, by column name. Files joined end to end bring a header each."""
+        columns: dict[str, int] = {}
+        tables: dict[str, None] = {}
+        width, seen, cut_short, ended = 0, False, None, True
+        for line, cells in rows:
+            mark = cells[0].strip().upper()
+            if is_mms_header(cells):
+                tables[_mms_table(cells)], ended = None, False
+                if _mms_table(cells) == "TRADING PRICE":
+                    columns, width, seen = self._columns(line, cells, skip=4), len(cells), True
+            elif tables and mark == "C":
+                ended = "endofreport" in map(fold, cells)
+            elif tables and mark == "D" and _mms_table(cells) != "TRADING PRICE":
+                continue
+            elif (not columns or mark.startswith(("REGION", "SETT", "RRP", "TOTAL", "PER"))) and (
+                holds_prices([cells])
+            ):
+                columns, width, seen = self._columns(line, cells), len(cells), True
+            elif not columns and tables:
+                self._fault("this row comes before the header of the price table", line)
+            elif "".join(cells[width:]).strip() and columns:
+                self._fault(f"the row has {len(cells)} values but the header has {width}", line)
+            elif columns:
+                cut_short = line if len(cells) == columns["rrp"] + 1 < width else None
+                cells += [""] * (width - len(cells))
+                yield line, {name: cells[at].strip(" \t\xa0\u200b") for name, at in columns.items()}
+        if cut_short and self.delimiter and not (tables and ended):
+            self._fault("the file stops at this row's price, so it looks cut short", cut_short)
+        if not seen:
+            held = quoted(", ".join(tables), most=200)
+            self._fault(f"is an MMS file with no TRADING PRICE table. It holds {held}", None)
+        elif not ended:
+            self.deviations.add("has no END OF REPORT row, so may be cut short", file=self.file)
+
+    def _columns(self, line: int, cells: list[str], *, skip: int = 0) -> dict[str, int]:
+        named = [
+            (column.name, position)
+            for position, heading in enumerate(cells)
+            if position >= skip and (column := LAYOUT.column(heading))
+        ]
+        if missing := LAYOUT.missing(cells[skip:]):
+            cause = f"a price file needs a column {missing[0].upper()}"
+            raise InputError(cause, file=self.file, line=line)
+        if len(dict(named)) < len(named):
+            [(twice, _)] = Counter(name for name, _ in named).most_common(1)
+            raise InputError(f"column {twice.upper()} is there twice", file=self.file, line=line)
+        return dict(named)
+
+    def _settled(
+        self, records: Iterator[tuple[int, dict[str, str]]]
+    ) -> Iterator[tuple[int, dict[str, str]]]:
+        others = []
+        for line, fields in records:
+            if fields.get("periodtype", "").upper() in ("", "TRADE"):
+                yield line, fields
+            else:
+                others.append(line)
+        if others:
+            message = f"{len(others):,} rows whose PERIODTYPE is not TRADE were left out"
+            self.deviations.add(message, file=self.file, line=others[0])
+
+    def _refuse_month_first(self, prices: list[Price], records: dict[int, dict[str, str]]) -> None:
+        """Up to the 12th both orders are valid dates, but only one lets the days follow on."""
+        for one, following in pairwise(prices):
+            written = records[following.line]["settlementdate"]
+            a_month_on = (one.day.year, one.day.month + 1)
+            ended_on = following.day + timedelta(days=1)
+            if (
+                one.interval in (282, 287)
+                and following.interval == 288
+                and (ended_on.year, ended_on.month, ended_on.day) == (*a_month_on, one.day.day)
+                and not written[:4].isdecimal()
+            ):
+                cause = f"{quoted(written)} looks month-first. Dates are read day-first"
+                self._fault(f"SETTLEMENTDATE: {cause}", following.line)
+                return
+
+    def _in_five_minutes(self, prices: list[Price]) -> list[Price]:
+        days: dict[tuple[str, date], list[Price]] = defaultdict(list)
+        for price in prices:
+            days[price.region, price.day].append(price)
+        spread, late = [], []
+        for (_, day), group in days.items():
+            intervals = {price.interval for price in group}
+            half_hourly = all(interval % PER_HALF_HOUR == 0 for interval in intervals) and (
+                day < FIVE_MINUTES_FROM or len(intervals) == 48
+            )
+            if not half_hourly:
+                spread += group
+                continue
+            late += group[:1] if day >= FIVE_MINUTES_FROM else []
+            spread += [
+                Price(p.region, day, p.interval - back, p.price, p.line, p.stamp)
+                for p in group
+                for back in range(PER_HALF_HOUR)
+            ]
+        if late:
+            message = "half-hourly prices after September 2021: each was used for six intervals"
+            self.deviations.add(message, file=self.file, line=late[0].line)
+        return spread
+
+    def _fault(self, message: str, line: int | None) -> None:
+        self.problems.add(message, file=self.file, line=line)
+
+
+def _mms_table(cells: Sequence[str]) -> str:
+    return " ".join(cell.strip().upper() for cell in cells[1:3]).strip()
+
+
+def _interval_ending(text: str) -> tuple[date, int]:
+    """A stamp marks its interval's end, so midnight closes the day before."""
+    end = parse_moment(text)
+    seconds = end.hour * 3600 + end.minute * 60 + end.second
+    interval = round(seconds / 300)
+    if abs(seconds - interval * 300) > SECONDS_OF_SLACK:
+        raise ValueError(f"{quoted(text)} is not the end of a five-minute interval")
+    return (end.date(), interval) if interval else (end.date() - timedelta(days=1), 288)
+
+
+def _stamp(text: str | None) -> datetime | None:
+    try:
+        return parse_moment(text) if text else None
+    except ValueError:  # It only settles a tie, which without it is refused.
+        return None

@@ -1,0 +1,248 @@
+"""MSATS's RM reports: a few named columns, then a day's 48 or 288 periods across the row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from itertools import chain, islice
+from typing import Any
+
+import polars as pl
+
+from marketfiles.common import limits, numbers
+from marketfiles.common.cells import YES_NO, Cell, Code, Date, Nmi
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.layouts import Column, Layout, fold
+from marketfiles.common.moments import parse_moment
+from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last
+from marketfiles.common.sources import Source
+from marketfiles.nem import report_sheets
+from marketfiles.nem.prices import FIVE_MINUTES_FROM
+
+PERIODS = [f"Period{period:03}" for period in range(1, 289)]
+PERIOD_HEADING = re.compile(r"period([0-9]{1,3})")
+PLAIN_NUMBER = r"^-?[0-9]{1,8}(\.[0-9]{1,15})?$"
+ROWS_PER_CHUNK = 2_000
+RM16_TYPES = ("CONSUMPTION", "GENERATION", "UFEA")
+RM43_TYPE = "UFEF"
+RM51_TYPES = ("TOTAL_LOAD", "CONT_RATIO", "CALC_ALLOC")
+
+
+@dataclass(frozen=True)
+class FineNumber(Cell):
+    """An exact decimal of up to fifteen places: a factor is small, and multiplies large loads."""
+
+    dtype = pl.Decimal(28, 15)
+    small: bool = False
+    mark: str | None = None
+
+    def parse(self, text: str) -> Decimal:
+        value = numbers.parse_number(text, mark=self.mark, small=self.small)
+        if abs(value) >= 10**9 - 1:
+            raise ValueError(f"{quoted(text)} is too large")
+        return value.quantize(Decimal("1e-15"), ROUND_HALF_UP)
+
+
+@dataclass(frozen=True)
+class Created(Cell):
+    """When a row was made. One that cannot be read counts as unknown."""
+
+    dtype = pl.Datetime("us", "UTC")
+
+    def parse(self, text: str) -> Any:
+        try:
+            return parse_moment(text)
+        except ValueError:
+            return None
+
+
+DAY = Column("SettlementDate", Date(), True)
+DATA_TYPE = Column("DataType", Code(longest=40), True)
+CREATED = Column("CreationDT", Created(), aliases=("creation date",))
+
+RM16 = Layout(
+    "RM16",
+    (
+        Column("TNI", Code(), True),
+        Column("FRMP", Code(), True),
+        Column("LR", Code()),
+        Column("MDP", Code()),
+        *(DATA_TYPE, DAY, CREATED),
+    ),
+)
+RM43 = Layout(
+    "RM43", (Column("LocalArea", Code(), True), Column("DataType", DATA_TYPE.cell), DAY, CREATED)
+)
+RM51 = Layout(
+    "RM51",
+    (
+        Column("TNI", Code(), True),
+        Column("NMI", Nmi(), True),
+        Column("Null_Data", YES_NO),
+        *(DATA_TYPE, DAY, CREATED),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class RmTable:
+    """`frame` has `line`, the layout's columns, and `values`: 48 or 288 decimals, null if blank.
+
+    `absent` names the optional columns that the file lacks. They are null in the frame.
+    """
+
+    name: str
+    layout: Layout
+    frame: pl.DataFrame
+    absent: frozenset[str]
+
+
+def _period(heading: str) -> int | None:
+    match = PERIOD_HEADING.fullmatch(fold(heading))
+    return int(match[1]) if match else None
+
+
+def kind_of(headings: Sequence[str]) -> str | None:
+    """RM16, RM43, RM51, or `meter data` for a report by NMI and suffix."""
+    if not any(map(_period, headings)):
+        return None
+    names = set(map(fold, headings))
+    if {"nmi", "suffix"} <= names:
+        return "meter data"
+    if "nmi" in names and names & {"tni", "profilearea"}:
+        return RM51.kind
+    if names & {"tni", "frmp"}:
+        return RM16.kind
+    return RM43.kind if "localarea" in names else None
+
+
+def kinds_in(source: Source) -> set[str]:
+    """The RM reports that a file seems to hold, from its first rows alone."""
+    return {kind for cells in report_sheets.first_rows(source) if (kind := kind_of(cells))}
+
+
+def read_reports(source: Source, layouts: Sequence[Layout], *, warnings: Problems) -> list[RmTable]:
+    """Each report of these layouts in a CSV file, a workbook or an aseXML ReportResponse."""
+    limits.TABLE_FILE.check(source.size, file=source.name)
+    wanted = {layout.kind: layout for layout in layouts}
+    tables, skipped, problems = [], [], Problems()
+    for sheet in report_sheets.read(source, warnings):
+        start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
+        kinds = [kind_of(cells) for _, cells in start]
+        at = next((at for at, kind in enumerate(kinds) if kind in wanted), None)
+        if at is None:
+            skipped += [sheet.name] if start else []
+            continue
+        reader = _Reader(sheet, wanted[str(kinds[at])], start[at], problems)
+        rows = chain(start[at + 1 :], sheet.rows)
+        tables.append(reader.read(judging_the_last(rows, file=sheet.name, warnings=warnings)))
+    problems.refuse_if_any()
+    names = " or ".join(wanted)
+    if not tables:
+        cause = f"has no header row of an {names} report" if skipped else "is empty"
+        raise InputError(cause, file=source.name)
+    for name in skipped:
+        warnings.add(f"holds no {names} report and was left out", file=name)
+    return tables
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, layout: Layout, header: Row, problems: Problems) -> None:
+        self.sheet = sheet
+        self.layout = layout
+        self.problems = problems
+        line, self.headings = header
+        self.width = max(at for at, heading in enumerate(self.headings, 1) if heading.strip())
+        named = [(c.name, at) for at, h in enumerate(self.headings) if (c := layout.column(h))]
+        periods = sorted((n, at) for at, h in enumerate(self.headings) if (n := _period(h)))
+        self.named = dict(named)
+        self.periods = [at for _, at in periods]
+        self.parsers = {column.name: cache(column.cell.parse) for column in layout.columns}
+        if missing := layout.missing(self.headings):
+            cause = f"an {layout.kind} report needs a column {missing[0]}"
+        elif len(self.named) < len(named):
+            cause = "a column is there twice"
+        elif [n for n, _ in periods] not in (list(range(1, 49)), list(range(1, 289))):
+            cause = f"has {len(periods)} period columns. They must run from 1 to 48 or to 288"
+        else:
+            return
+        raise InputError(cause, file=sheet.name, line=line)
+
+    def read(self, rows: Iterator[Row]) -> RmTable:
+        parts = [self._texts([])]
+        while chunk := list(islice(rows, ROWS_PER_CHUNK)):
+            parts.append(self._texts([row for row in chunk if self._is_data(row)]))
+        frame = pl.concat(parts)
+        frame = frame.with_columns(values=self._numbers(frame))
+        absent = frozenset(column.name for column in self.layout.columns) - self.named.keys()
+        return RmTable(self.sheet.name, self.layout, frame, absent)
+
+    def _is_data(self, row: Row) -> bool:
+        line, cells = row
+        if cells[: self.width] == self.headings[: self.width]:
+            return False  # Files joined end to end repeat their header.
+        last_period = max(self.periods)
+        # A row may stop after 48 periods. Stopping elsewhere means that the file was cut.
+        cut = self.sheet.delimiter and len(cells) <= last_period
+        if "".join(cells[self.width :]).strip() or (cut and len(cells) != self.periods[47] + 1):
+            self._fault(f"the row has {len(cells)} values but the header has {self.width}", line)
+            return False
+        cells.extend([""] * (self.width - len(cells)))
+        return True
+
+    def _texts(self, rows: list[Row]) -> pl.DataFrame:
+        frame = pl.DataFrame(
+            [pl.Series("line", [line for line, _ in rows], pl.Int64)]
+            + [
+                pl.Series(c.name, [self._field(c, row) for row in rows], c.cell.dtype)
+                for c in self.layout.columns
+            ]
+        )
+        days = frame[DAY.name]
+        values = [self._periods(cells, day) for (_, cells), day in zip(rows, days, strict=True)]
+        return frame.with_columns(values=pl.Series(values, dtype=pl.List(pl.String)))
+
+    def _periods(self, cells: list[str], day: date | None) -> list[str]:
+        texts = [cells[at].strip() for at in self.periods]
+        half_hourly = day is not None and day < FIVE_MINUTES_FROM and not any(texts[48:])
+        return texts[:48] if half_hourly else texts
+
+    def _field(self, column: Column, row: Row) -> Any:
+        line, cells = row
+        text = cells[self.named[column.name]].strip() if column.name in self.named else ""
+        try:
+            if text:
+                return self.parsers[column.name](text)
+            if column.required:
+                self._fault(f"{column.name} is blank", line)
+        except ValueError as error:
+            self._fault(f"{column.name}: {error}", line)
+        return None
+
+    def _numbers(self, frame: pl.DataFrame) -> pl.Series:
+        """Plain numbers never leave Polars. Each distinct other spelling is parsed once."""
+        texts = frame["values"].explode().drop_nulls()
+        odd = texts.filter(~texts.str.contains(PLAIN_NUMBER) & (texts != "")).unique().to_list()
+        pointed = texts.filter(texts.str.contains(r"^-?(0\.|[0-9]+\.([0-9]{1,2}|[0-9]{4,})$)"))
+        mark = numbers.decimal_mark([*odd, *pointed.head(1)], delimiter=self.sheet.delimiter)
+        if mark == ",":
+            odd += texts.filter(texts.str.contains(r"^-?[0-9]+\.[0-9]+$")).unique().to_list()
+        cell = FineNumber(small=self.layout is RM43, mark=mark)
+        plain: dict[str, str | None] = {"": None}
+        malformed = {}
+        for text in odd:
+            try:
+                plain[text] = f"{cell.parse(text):f}"
+            except ValueError as error:
+                plain[text], malformed[text] = None, str(error)
+        if malformed:
+            has_one = pl.col("values").list.eval(pl.element().is_in(list(malformed))).list.any()
+            for line, values in frame.filter(has_one).select("line", "values").iter_rows():
+                at = next(at for at, text in enumerate(values) if text in malformed)
+                self._fault(f"{PERIODS[at]}: {malformed[values[at]]}", line)
+        return frame["values"].list.eval(pl.element().replace(plain).cast(FineNumber.dtype))
+
+    def _fault(self, message: str, line: int) -> None:
+        self.problems.add(message, file=self.sheet.name, line=line)

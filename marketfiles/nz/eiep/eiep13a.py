@@ -1,0 +1,193 @@
+"""EIEP13A: a consumer's volumes, each between two times on the local clock."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from marketfiles.common import moments
+from marketfiles.common.cells import Cell, Choice, Text
+from marketfiles.common.errors import Problems, quoted
+from marketfiles.common.layouts import Column
+from marketfiles.common.sheets import Row
+from marketfiles.common.tables import add_faults
+from marketfiles.nz.eiep import periods, volumes
+from marketfiles.nz.eiep.records import DIRECTION, KWH, Details, Header, record_count, stream_part
+
+STANDARD_OFFSET = 12 * 3600
+HOUR = 3600
+SHORTEST_DAY = 23 * HOUR
+
+
+@dataclass(frozen=True)
+class ClockTime(Cell):
+    """To the nearest minute, since a half hour may run from 00:00:01 or end at 00:29:59."""
+
+    dtype = pl.Datetime("us")
+
+    def parse(self, text: str) -> datetime:
+        moment = moments.parse_moment(text)
+        if (match := moments.CLOCK.fullmatch(text.lower())) and match["offset"]:
+            moment = moment.astimezone(ZoneInfo(periods.ZONE))
+        if moment.year not in periods.YEARS:
+            raise ValueError(f"{quoted(text)} is not a time in a likely year")
+        return (moment.replace(tzinfo=None) + timedelta(seconds=30)).replace(second=0)
+
+
+class Eiep13a(Details):
+    fields = (
+        *("", "", "icp", "", "clock", "serial", "direction", "register", "availability"),
+        *("start_time", "end_time", "reading", "kwh"),
+    )
+    least = 13
+    most = 14
+    columns = (
+        Column("clock", Choice(("NZST", "NZDT"))),
+        Column("serial", Text(30)),
+        Column("direction", DIRECTION, True),
+        Column("register", Text(10)),
+        Column("availability", Text(10)),
+        Column("start_time", ClockTime(), True),
+        Column("end_time", ClockTime(), True),
+        Column("reading", Choice(("RD", "ES"))),
+        Column("kwh", KWH),
+    )
+
+    def __init__(self, header: Header, *, file: str, warnings: Problems) -> None:
+        super().__init__(header, file=file, warnings=warnings)
+        self.times_seen: Counter[tuple[object, ...]] = Counter()
+
+    @staticmethod
+    def read_header(line: int, cells: Sequence[str]) -> Header:
+        sender, on_behalf_of, recipient = (cell.upper() for cell in cells[3:6])
+        made = moments.parse_moment(cells[6]).replace(tzinfo=None)
+        count = record_count(cells[8])
+        return Header("EIEP13A", line, on_behalf_of or sender, recipient, made, count)
+
+    def wanted(self, row: Row) -> bool:
+        line, cells = row
+        response = "".join(cells[3:4]).strip()
+        if response.strip("0") and not "".join(cells[9:]).lower().replace("null", "").strip():
+            message = f"response code {quoted(response)} gives no volumes for {quoted(cells[2])}"
+            self.warnings.add(message, file=self.file, line=line)
+            return False
+        return True
+
+    def to_volumes(self, rows: pl.DataFrame, problems: Problems) -> pl.DataFrame:
+        self.warn_of_lost_digits(rows, "serial")
+        parts = map(stream_part, ["serial", "register", "availability"])
+        stream = pl.concat_str(parts, separator="/", ignore_nulls=True)
+        rows = rows.with_columns(
+            id="icp",
+            flow="direction",
+            stream=stream.str.to_uppercase().fill_null(""),
+            value=volumes.millionths(pl.col("kwh")),
+            estimated=pl.col("reading").eq_missing("ES"),
+            standard=pl.col("clock").eq_missing("NZST"),
+        )
+        rows = self._with_instants(rows)
+        first, last = pl.col("first"), pl.col("last")
+        start, end = pl.col("start_time"), pl.col("end_time")
+        aligned = (first % periods.SECONDS == 0) & (last % periods.SECONDS == 0)
+        local_days = _is_midnight(_local(first)) & _is_midnight(_local(last))
+        in_periods = aligned & ~local_days & (last - first <= periods.MOST * periods.SECONDS)
+        # Read day-first, the half hour from 7/1 23:30 to 7/2 00:00 would last a month.
+        month_first = (start.dt.hour() == 23) & (end == start.dt.truncate("1d").dt.offset_by("1mo"))
+        message = (
+            pl.when(month_first)
+            .then(pl.lit("the row's dates look month-first. Dates are read day-first"))
+            .when(last <= first, end > start)
+            .then(pl.format("the clocks went forward at 2 am, so there was no {}", _shown(start)))
+            .when(last <= first)
+            .then(pl.lit("the row does not end after it starts"))
+            .when(~in_periods, (last - first < SHORTEST_DAY) | (end.dt.date() == start.dt.date()))
+            .then(pl.lit("the row covers neither whole trading periods nor a day or more"))
+        )
+        # Some files fill the hour that September skips with zeros.
+        filler = (last <= first) & (end > start) & (pl.col("value").fill_null(0) == 0)
+        rows = rows.filter(~filler).with_columns(message=message)
+        add_faults(problems, rows.drop_nulls("message"), file=self.file)
+        rows = rows.filter(pl.col("message").is_null())
+        spread = rows.filter(~in_periods).with_columns(
+            start=start.dt.date(), end=end.dt.date(), period=pl.lit(None, pl.Int64)
+        )
+        both = [_by_period(rows.filter(in_periods)), spread]
+        return pl.concat(frame.select(volumes.SCHEMA.names()) for frame in both)
+
+    def _with_instants(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Adds `first` and `last`, in seconds. April's repeated hour is told by the rows' order."""
+        start, end = pl.col("start_time"), pl.col("end_time")
+        repeated = _instant(start, "earliest") != _instant(start, "latest")
+        previous = pl.when(~repeated).then(start).forward_fill().over(volumes.STREAM)
+        rows = rows.with_columns(
+            repeated=repeated, newest_first=(previous > start).fill_null(False)
+        )
+        later_lines = []
+        for row in rows.filter("repeated").iter_rows(named=True):
+            key = tuple(row[name] for name in (*volumes.STREAM, "start_time"))
+            if self.times_seen[key] % 2 != row["newest_first"]:
+                later_lines.append(row["line"])
+            self.times_seen[key] += 1
+        later = pl.col("line").is_in(pl.Series(later_lines, dtype=pl.Int64).implode())
+        first = pl.col("first")
+        on_the_clock = (end - start).dt.total_seconds()
+        return rows.with_columns(
+            first=pl.when(later)
+            .then(_instant(start, "latest"))
+            .otherwise(_instant(start, "earliest"))
+        ).with_columns(
+            last=pl.when("repeated", on_the_clock.is_between(1, HOUR))
+            .then(first + on_the_clock)
+            .when(pl.col("repeated"), on_the_clock < 0, ~later)
+            .then(_instant(end, "latest"))
+            .otherwise(_instant(end, "earliest"))
+        )
+
+
+def _instant(time: pl.Expr, ambiguous: str) -> pl.Expr:
+    """A time that September skips is read as the moment at which the clocks changed."""
+
+    def zoned(clock: pl.Expr) -> pl.Expr:
+        local = clock.dt.replace_time_zone(
+            periods.ZONE, ambiguous=pl.lit(ambiguous), non_existent="null"
+        )
+        return local.dt.epoch("s")
+
+    on_the_clock = pl.coalesce(zoned(time), zoned(time.dt.truncate("1h").dt.offset_by("1h")))
+    return pl.when("standard").then(time.dt.epoch("s") - STANDARD_OFFSET).otherwise(on_the_clock)
+
+
+def _local(instant: pl.Expr) -> pl.Expr:
+    return (
+        pl.from_epoch(instant, "s").dt.replace_time_zone("UTC").dt.convert_time_zone(periods.ZONE)
+    )
+
+
+def _is_midnight(time: pl.Expr) -> pl.Expr:
+    return (time.dt.hour() == 0) & (time.dt.minute() == 0)
+
+
+def _shown(time: pl.Expr) -> pl.Expr:
+    return time.dt.strftime("%H:%M on %Y-%m-%d")
+
+
+def _by_period(rows: pl.DataFrame) -> pl.DataFrame:
+    """Shares each row among its periods, in whole millionths that add up to it."""
+    count, nth, value = pl.col("count"), pl.col("nth"), pl.col("value")
+    parts = (
+        rows.with_columns(count=(pl.col("last") - pl.col("first")) // periods.SECONDS)
+        .with_columns(nth=pl.int_ranges(count))
+        .explode("nth")
+        .with_columns(
+            first=pl.col("first") + nth * periods.SECONDS,
+            value=value // count + (nth < value % count),
+        )
+        .with_columns(start=_local(pl.col("first")).dt.date())
+    )
+    return parts.with_columns(
+        end=pl.col("start").dt.offset_by("1d"),
+        period=(parts["first"] - periods.midnights(parts["start"])) // periods.SECONDS + 1,
+    )

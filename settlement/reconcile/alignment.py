@@ -1,0 +1,114 @@
+"""Lines a day of the file up against the same day of the run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from marketfiles.nem import rm
+from registry.access import Viewer
+from settlement.engine.arrays import Flags, Floats
+from settlement.reconcile.reading import CONT_RATIO, UFEA, Key, Theirs
+from settlement.reports.nem import settled
+from settlement.reports.nem.settled import COLUMNS
+from settlement.runs.results import Day
+
+# Half the last place that a report prints, for each five-minute interval and for a ratio.
+ENERGY_ROUNDING = 5.01e-7
+RATIO_ROUNDING = 5.01e-5
+
+# Values by DataType.
+Series = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One key's day on both sides, in the file's own periods. What a side lacks counts as zero."""
+
+    key: Key
+    ours: Series
+    theirs: Series
+    in_file: bool
+    in_run: bool
+    tolerance: float
+
+    @cached_property
+    def periods(self) -> int:
+        return len(next(iter(self.theirs.values())))
+
+    @cached_property
+    def residual(self) -> Series:
+        return {name: values - self.ours[name] for name, values in self.theirs.items()}
+
+    @cached_property
+    def differing(self) -> list[str]:
+        return [name for name, values in self.residual.items() if self.beyond(name, values).any()]
+
+    @property
+    def differing_energy(self) -> list[str]:
+        return [name for name in self.differing if name != UFEA]
+
+    def beyond(self, name: str, differences: Floats) -> Flags:
+        rounding = ENERGY_ROUNDING * len(rm.PERIODS) / self.periods
+        return np.abs(differences) > (
+            RATIO_ROUNDING if name == CONT_RATIO else max(self.tolerance + 1e-9, rounding)
+        )
+
+
+def in_periods(values: Floats, periods: int, name: str = "") -> Floats:
+    """Five-minute values in a file's periods: energy is added up, and a ratio averaged."""
+    grouped = np.nan_to_num(values).reshape(*values.shape[:-1], periods, len(rm.PERIODS) // periods)
+    return grouped.mean(axis=-1) if name == CONT_RATIO else grouped.sum(axis=-1)
+
+
+def keys_of(points: pl.DataFrame, names: tuple[str, ...]) -> list[Key]:
+    return points.select(COLUMNS[name] for name in names).rows()
+
+
+def covered(theirs: Theirs, day: Day, viewer: Viewer) -> pl.Expr:
+    """Which of a run's points the file should hold.
+
+    A participant's report has only its own rows. So the file covers the FRMPs that it names and,
+    if they are several, only the rows of a participant who is in every one of its own.
+    """
+    keys = {key for rows in theirs.days.values() for key in rows}
+    named = [dict(zip(theirs.names, key, strict=True)) for key in keys]
+    if theirs.kind == rm.RM51.kind:
+        units = day.visible(viewer).filter(pl.col("id").is_in([row["NMI"] for row in named]))
+        frmps = units["participant"].drop_nulls().unique().to_list()
+        own = pl.col("participant").is_in(frmps) if frmps else pl.lit(True)
+        return (pl.col("kind") == "unit") & own
+    frmps = sorted({row["FRMP"] or "" for row in named})
+    roles = theirs.names[1:]
+    everywhere = set.intersection(*({row[role] for role in roles} for row in named)) - {None}
+    holds = [
+        pl.any_horizontal(pl.col(COLUMNS[role]).eq_missing(participant) for role in roles)
+        for participant in (everywhere if len(frmps) > 1 else ())
+    ]
+    return pl.all_horizontal(pl.col("participant").is_in(frmps), *holds)
+
+
+def rows(theirs: Theirs, day: Day, points: pl.DataFrame, *, tolerance: float) -> dict[Key, Row]:
+    """`points` are the settled ones that the file covers."""
+    if theirs.kind == rm.RM16.kind:
+        keys, figures = settled.rm16_figures(day, points, theirs.names)
+        places = {key: at for at, key in enumerate(keys.rows())}
+    else:
+        units, figures = settled.rm51_figures(day, points)
+        places = {key: at for at, key in enumerate(keys_of(units, theirs.names))}
+    given = theirs.days.get(day.date, {})
+    lined_up = {}
+    for key in sorted(places.keys() | given.keys(), key=lambda key: [part or "" for part in key]):
+        series = given.get(key, {})
+        periods = next(map(len, series.values()), len(rm.PERIODS))
+        nothing = np.zeros(periods)
+        ours = {
+            name: in_periods(figures[name][places[key]], periods, name)
+            if key in places
+            else nothing
+            for name in theirs.meanings
+        }
+        filled = {name: np.nan_to_num(series.get(name, nothing)) for name in theirs.meanings}
+        lined_up[key] = Row(key, ours, filled, key in given, key in places, tolerance)
+    return lined_up

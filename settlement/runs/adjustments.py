@@ -1,0 +1,175 @@
+"""What changed between two runs, for whom, and because of which input."""
+
+from datetime import date
+
+import polars as pl
+
+from marketfiles.common.errors import InputError
+from registry.access import OPERATOR, Viewer
+from settlement.models.runs import Run
+from settlement.runs import figures, staleness
+from settlement.runs.adapter import ENERGY
+from settlement.runs.results import Day
+
+DOLLARS = pl.Decimal(38, 15)
+KEY = ["id", "participant"]
+SCHEMA = {
+    "id": pl.String(),
+    "date": pl.Date(),
+    "participant": pl.String(),
+    **dict.fromkeys(ENERGY, pl.Float64()),
+    "amount": DOLLARS,
+    "cause": pl.String(),
+    "earlier_run": pl.Int64(),
+}
+MOST_SUBJECTS_NAMED = 3
+VISIBLE_KWH = 5e-7
+
+
+def compare(
+    run: Run,
+    earlier: Run | None = None,
+    *,
+    viewer: Viewer = OPERATOR,
+    first: date | None = None,
+    last: date | None = None,
+) -> pl.DataFrame:
+    """This run less `earlier`, or less the run of each day before it, unrounded.
+
+    A point that changed hands has a row for each participant. `amount` is null if either run
+    withheld it, or the market has no money.
+    """
+    days = run.days.filter(day__range=(first or run.first_day, last or run.last_day))
+    rows = list(days.select_related("previous__run").order_by("day"))
+    if earlier is None:
+        pairs = [(row.previous, row) for row in rows if row.previous]
+    elif earlier.market != run.market:
+        raise InputError(f"{earlier} and {run} are of different markets")
+    else:
+        others = {row.day: row for row in earlier.days.all()}
+        pairs = [(others[row.day], row) for row in rows if row.day in others]
+        if not pairs:
+            raise InputError(f"{earlier} and {run} have no day in common")
+    found = (_day(Day.of(old), Day.of(new), viewer) for old, new in pairs)
+    return pl.concat([pl.DataFrame(schema=SCHEMA), *found]).sort("id", "date", "participant")
+
+
+def by_participant(adjustments: pl.DataFrame) -> pl.DataFrame:
+    kinds = pl.col("cause").str.extract_all("|".join(_CAUSES)).explode().drop_nulls()
+    return (
+        adjustments.group_by("participant")
+        .agg(
+            pl.col(ENERGY).sum(),
+            amount=pl.when(pl.col("amount").null_count() == 0).then(pl.col("amount").sum()),
+            points=pl.col("id").n_unique(),
+            cause=kinds.unique().sort().str.join("; "),
+        )
+        .sort("participant")
+    )
+
+
+def shown(adjustments: pl.DataFrame) -> pl.DataFrame:
+    return adjustments.with_columns(
+        figures.rounded(pl.col(ENERGY)), figures.to_places(pl.col("amount"), 2)
+    )
+
+
+_CAUSES = (staleness.METER_DATA, staleness.STANDING_DATA, *staleness.PRICE_CAUSES.values())
+
+
+def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
+    """Only the points that some change can reach are compared, as the rest are the same."""
+    direct = pl.concat([staleness.concerning(old, new.pins), staleness.concerning(new, old.pins)])
+    if direct.is_empty():
+        return pl.DataFrame(schema=SCHEMA)
+    if not viewer.operator:
+        own = pl.concat(day.visible(viewer, meter_data=True)["id"] for day in (old, new))
+        direct = direct.with_columns(
+            subject=pl.when(pl.col("id").is_in(own.implode())).then("subject")
+        )
+    causes = _causes(direct.unique(), old, new)
+    before, after = (_figures(day, causes, viewer) for day in (old, new))
+    both = before.join(after, on=KEY, how="full", nulls_equal=True, coalesce=True, suffix="_new")
+
+    def dollars(suffix: str) -> pl.Expr:
+        return pl.when(f"settled{suffix}").then(f"amount{suffix}").otherwise(0)
+
+    moved = both.with_columns(
+        *((pl.col(f"{n}_new").fill_null(0) - pl.col(n).fill_null(0)).alias(n) for n in ENERGY),
+        amount=(dollars("_new") - dollars("")).cast(DOLLARS),
+        repriced=dollars("_new").ne_missing(dollars("")),
+        came_or_went=pl.col("settled").ne_missing(pl.col("settled_new")),
+    ).filter(pl.any_horizontal(pl.col(ENERGY).abs() >= VISIBLE_KWH, "repriced", "came_or_went"))
+    energy_moved = pl.any_horizontal(pl.col(ENERGY[:2]) != 0, "came_or_went")
+    return (
+        moved.join(causes, on="id")
+        .with_columns(
+            date=new.date,
+            earlier_run=pl.lit(old.run.pk, pl.Int64),
+            cause=_words(energy_moved),
+        )
+        .select(list(SCHEMA))
+    )
+
+
+def _figures(day: Day, causes: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
+    points = day.settled(viewer).join(causes, on="id", how="semi")
+    amounts = day.adapter.point_amounts(day, points)
+    amount = pl.lit(None) if amounts is None else pl.lit(amounts)
+    if not viewer.operator:
+        amount = pl.when(pl.col("participant").is_in(list(viewer.participants))).then(amount)
+    return points.with_columns(amount=amount.cast(DOLLARS)).select(
+        *KEY, *ENERGY, "amount", "settled"
+    )
+
+
+def _causes(direct: pl.DataFrame, old: Day, new: Day) -> pl.DataFrame:
+    """For each `id`, in words: its `own` changes, its group's (`near`), its UFE pool's (`far`),
+    and those to the prices and factors that it is `priced` with."""
+    members = pl.concat(
+        day.points.select("id", "group", pool=day.adapter.pools(day)) for day in (old, new)
+    ).unique()
+    physical = direct.filter(pl.col("cause").is_in([staleness.METER_DATA, staleness.STANDING_DATA]))
+    in_group = physical.join(members, on="id").select("group", "cause", "subject").unique()
+    pools = members.select("group", "pool").drop_nulls().unique()
+    in_pool = in_group.join(pools, on="group")
+
+    def reaching(changed: pl.DataFrame, key: str, name: str) -> pl.DataFrame:
+        worded = members.join(_worded(changed, key), on=key)
+        return worded.group_by("id").agg(pl.col("words").unique().sort().str.join("; ").alias(name))
+
+    reached = [
+        _worded(direct.join(physical, on=["id", "cause"], how="anti"), "id").rename(
+            {"words": "priced"}
+        ),
+        _worded(physical, "id").rename({"words": "own"}),
+        reaching(in_group, "group", "near"),
+        reaching(in_pool, "pool", "far"),
+    ]
+    return pl.concat(reached, how="align_full")
+
+
+def _worded(changed: pl.DataFrame, key: str) -> pl.DataFrame:
+    """Like "meter data of A, B, C and 2 more; price of NSW1" for each value of `key`."""
+    subjects = pl.col("subject").drop_nulls().unique().sort()
+    rest = pl.col("count").cast(pl.Int64) - MOST_SUBJECTS_NAMED
+    named = pl.when(pl.col("count") > 0).then("named").otherwise(pl.lit("another point"))
+    more = pl.when(rest > 0).then(pl.format(" and {} more", rest)).otherwise(pl.lit(""))
+    return (
+        changed.group_by(key, "cause")
+        .agg(named=subjects.head(MOST_SUBJECTS_NAMED).str.join(", "), count=subjects.len())
+        .with_columns(words=pl.format("{} of {}{}", "cause", named, more))
+        .group_by(key)
+        .agg(pl.col("words").sort().str.join("; "))
+    )
+
+
+def _words(energy_moved: pl.Expr) -> pl.Expr:
+    """Names the changes that can account for the way in which a point's figures moved."""
+    through_ufe = pl.when(pl.col("ufe_kwh") != 0).then("UFE, from " + pl.col("far"))
+    nearby = pl.when(energy_moved).then("near").otherwise(pl.coalesce("own", through_ufe))
+    also_ufe = pl.when(energy_moved | pl.col("own").is_not_null(), pl.col("far") != pl.col("near"))
+    words = pl.concat_str(
+        nearby, also_ufe.then(through_ufe), "priced", separator="; ", ignore_nulls=True
+    )
+    return pl.coalesce(words.replace("", None), "near", "far")

@@ -1,0 +1,148 @@
+from datetime import date
+from smtplib import SMTPRecipientsRefused
+
+import pytest
+from django.contrib.auth.models import User
+from django.core.mail.backends import locmem
+
+from gatemeter.services.accounts.models import Membership
+from gatemeter.services.imports.pipeline import import_paths
+from gatemeter.services.subscriptions import delivering, mailing, operations, queries
+from gatemeter.services.subscriptions.delivering import deliver_due
+from marketfiles.common.errors import NotFound
+from registry.access import OPERATOR, viewer_for
+from tests.settlement.scenarios import settle
+from tests.support import SCENARIOS
+
+MONDAY = date(2025, 8, 4)
+CSV = ("--format", "csv")
+
+
+@pytest.fixture
+def market(db):
+    import_paths([SCENARIOS / "sdq/given"])
+
+
+def subscribe(participant="CNRGYP", email="sdq@example.com", **options):
+    return operations.subscribe(participant=participant, report="rm29", email=email, **options)
+
+
+def mail_states():
+    return [delivery.mail for delivery in queries.deliveries(OPERATOR).reverse()]
+
+
+def test_a_report_is_kept_and_emailed_with_only_the_participants_findings(cli, market, mailoutbox):
+    for _ in range(2):
+        cli(
+            "subscriptions", "add", "smallgen", "RM29", "--role", "frmp", "--email", "a@example.com"
+        )
+    [made] = cli("subscriptions", "deliver", "--today", MONDAY, *CSV).rows
+    assert (made["file"], made["mail"]) == ("rm29_SMALLGEN_FRMP_2025-W32.csv", "sent")
+    kept = cli("subscriptions", "download", made["id"])
+    assert [(row["QueryId"], row["Stat_Date"]) for row in kept.rows] == [("SAPS-SGA", "2025-08-04")]
+    [email] = mailoutbox
+    assert (email.to, email.attachments[0].content) == (["a@example.com"], kept.out)
+    with pytest.raises(NotFound):
+        queries.open_delivery(int(made["id"]), viewer=viewer_for("CNRGYP"))
+    cli("subscriptions", "remove", made["subscription"])
+    assert cli("subscriptions", "deliver", *CSV).rows == []
+    assert len(cli("subscriptions", "deliveries", *CSV).rows) == 1
+
+
+def test_each_schedule_delivers_once_in_its_period_and_catches_up(market, mailoutbox):
+    for schedule in ("daily", "weekly", "monthly"):
+        subscribe(schedule=schedule, format="xlsx")
+    days = [MONDAY, MONDAY, date(2025, 8, 10), date(2025, 9, 17)]
+    assert [[made.occasion for made in deliver_due(today=day).made] for day in days] == [
+        ["2025-08-04", "2025-W32", "2025-08"],
+        [],
+        ["2025-08-10"],
+        ["2025-09-17", "2025-W38", "2025-09"],
+    ]
+    assert len(mailoutbox) == 7
+
+
+def test_a_failed_email_is_retried_and_holds_up_no_other(market, mailoutbox, monkeypatch):
+    subscribe(email="full@example.com")
+    subscribe(email="fine@example.com")
+    send = locmem.EmailBackend.send_messages
+
+    def refuse_one(backend, messages):
+        if messages[0].to == ["full@example.com"]:
+            raise SMTPRecipientsRefused({"full@example.com": (452, b"Mailbox full")})
+        return send(backend, messages)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(locmem.EmailBackend, "send_messages", refuse_one)
+        assert "Mailbox full" in deliver_due(today=MONDAY).warnings[0]
+    assert mail_states() == ["failed", "sent"]
+    assert [deliver_due(today=MONDAY).sent for _ in range(2)] == [1, 0]
+    assert [email.to for email in mailoutbox] == [["fine@example.com"], ["full@example.com"]]
+
+
+def test_an_email_cut_off_midway_is_sent_again_only_on_request(market, mailoutbox, monkeypatch):
+    def killed(backend, messages):
+        raise KeyboardInterrupt
+
+    subscribe()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(locmem.EmailBackend, "send_messages", killed)
+        deliver_due(today=MONDAY)
+    assert (deliver_due(today=MONDAY).sent, mail_states()) == (0, ["sending"])
+    operations.send_again(queries.deliveries(OPERATOR).get().pk, viewer=OPERATOR)
+    assert deliver_due(today=MONDAY).sent == len(mailoutbox) == 1
+
+
+def test_two_deliverers_make_and_send_one_report(market, mailoutbox, monkeypatch, tmp_path):
+    store = delivering._store
+
+    def overtaken(delivery, write):
+        monkeypatch.setattr(delivering, "_store", store)
+        deliver_due(today=MONDAY)
+        store(delivery, write)
+
+    subscribe()
+    monkeypatch.setattr(delivering, "_store", overtaken)
+    assert deliver_due(today=MONDAY).made == []
+    assert len(mailoutbox) == len(list(tmp_path.rglob("rm29*"))) == 1
+
+
+def test_with_no_mail_server_nothing_is_marked_sent(market, settings):
+    settings.EMAIL_BACKEND = mailing.NO_MAIL_BACKEND
+    subscribe()
+    assert "set EMAIL_URL" in deliver_due(today=MONDAY).warnings[0]
+    assert mail_states() == ["none"]
+
+
+def test_reports_stop_when_their_user_leaves_the_participant(market):
+    user = User.objects.create_user("kim")
+    membership = Membership.objects.create(user=user, participant="CNRGYP", level="viewer")
+    subscribe(user=user, schedule="daily")
+    assert len(deliver_due(today=MONDAY).made) == 1
+    membership.delete()
+    assert deliver_due(today=date(2025, 8, 5)).made == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["NOBODY", "rm29"], "NOBODY is not a participant"),
+        (["CNRGYP", "rm99"], "report: 'rm99' is not one of rm29"),
+        (["CNRGYP", "rm29", "--schedule", "run"], "not one of daily"),
+        (["CNRGYP", "rm29", "--email", "a@example.com\nBcc: b@example.com"], "not one email"),
+    ],
+)
+def test_a_bad_subscription_is_refused(cli, market, arguments, cause):
+    assert cause in cli("subscriptions", "add", *arguments, code=2).err
+
+
+def test_settle_delivers_each_subscribers_view_of_the_run(cli, mailoutbox):
+    cli("import", SCENARIOS / "saps-fact-sheet/given")
+    for participant in ("SAPSGEN", "ENMTWO"):
+        cli("subscriptions", "add", participant, "rm51", "--email", "rm@example.com")
+    settle(cli, "saps-fact-sheet")
+    [email] = mailoutbox
+    own = cli("report", "rm51", "--participant", "SAPSGEN", *CSV).out
+    assert "CALC_ALLOC" in own
+    assert email.attachments[0].content == own
+    assert cli("subscriptions", "deliver", *CSV).rows == []

@@ -1,0 +1,34 @@
+import shutil
+
+import pytest
+
+from tests.cluster import Cluster
+from tests.gatemeter.services.unattended.market import BRISK, DAYS, GIVEN, SCENARIO, cli_of, figures
+from tests.settlement.scenarios import assert_energy
+
+
+@pytest.fixture(scope="session")
+def settled_in_process(tmp_path_factory):
+    """The whole-market scenario, loaded, with run 1 made in one process and checked."""
+    with Cluster(tmp_path_factory.mktemp("in-process"), REDIS_URL="") as alone:
+        alone.run("import", GIVEN)
+        alone.run("settle", *DAYS)
+        assert_energy(cli_of(alone), SCENARIO)
+        alone.figures = figures(alone, 1)
+        yield alone
+
+
+@pytest.fixture
+def cluster(settled_in_process, tmp_path):
+    """A copy of that market, with a Redis of its own and no worker yet."""
+    shutil.copytree(settled_in_process.folder / "storage", tmp_path / "storage")
+    with Cluster(tmp_path, like=settled_in_process, **BRISK) as copy:
+        yield copy
+        print(copy.logs())
+
+
+@pytest.fixture
+def empty_cluster(tmp_path):
+    with Cluster(tmp_path, **BRISK) as empty:
+        yield empty
+        print(empty.logs())

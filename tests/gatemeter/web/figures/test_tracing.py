@@ -1,0 +1,107 @@
+"""By hand: RETAILA's four parents net to 2,020 + 1,010 - 4,040 - 5,050 - 4,040 = -10,100 kWh.
+
+At a TLF of 0.9871 and $100/MWh it is paid $996.971. The first parent alone pays $199.3942.
+"""
+
+from datetime import date
+
+from gatemeter.web.settlement import sums
+from gatemeter.web.settlement.explaining import starts
+from registry.markets import Market
+from tests.gatemeter.web.pages import CHILD, PARENT, RESIDUAL_ICP
+
+
+def test_a_statement_leads_to_a_tni_an_nmi_a_day_and_an_interval(runs, visit):
+    listed = visit("parent").open("/statements/")
+    week = ["RETAILA", "Week 27 of 2025", "1 Jul 2025", "1 Jul 2025"]
+    assert listed.rows("statements") == [[*week, "10.100", "$996.97", "$1,096.67", ""]]
+
+    statement = listed.follow("Week 27 of 2025")
+    assert "Energy $996.97 Standalone Power Systems $0.00 GST $99.70" in statement.text
+    assert "Total $1,096.67" in statement.text
+
+    nmis = statement.follow("NDU1")
+    assert "$996.97 Amount" in nmis.text
+    assert nmis.rows("points")[0] == [PARENT, "2,020.000", "0.000", "0.000", "-$199.39", ""]
+    assert len(nmis.rows("points")) == 4
+
+    day = nmis.follow(PARENT).follow("1 Jul 2025")
+    first, second, *rest = day.export("intervals")
+    assert (first["consumption_kwh"], first["dollars"]) == ("2020.000000", "-199.394200")
+    assert (second["from"], second["dollars"], len(rest)) == ("00:05", "0.000000", 286)
+
+    interval = day.follow("1")
+    assert "00:00 to 00:05" in interval.text
+    assert "-$199.394200, paid by RETAILA" in interval.text
+    child = interval.follow(CHILD)
+    assert "consumption 5050.000000" in child.text
+    assert "$" not in child.text
+
+
+def test_purchases_lead_to_an_icp_and_a_trading_period(runs, visit):
+    """Appendix A: 10.2 + (20.4 - 13.0968) + 5 = 22.5032 kWh."""
+    listed = visit("trader").open("/statements/")
+    assert [row["purchase_kwh"] for row in listed.export("statements")] == ["22.503200"]
+
+    purchases = listed.follow("July 2025")
+    assert "Total 17.503 0.000 5.000 22.503" in purchases.text
+
+    icps = purchases.follow("SYL0112KIPT")
+    assert icps.rows("points") == [[RESIDUAL_ICP, "7.303", "0.000", "5.000", "12.303", ""]]
+    period = icps.follow(RESIDUAL_ICP).follow("1 Jul 2025").follow("3")
+    assert "01:00 to 01:30" in period.text
+    assert "consumption 0.152150" in period.text  # 7.3032 / 48
+
+
+def test_a_network_owner_is_told_that_it_sees_part_of_a_traders_purchases(runs, visit):
+    page = visit("owner").open(f"/statements/{runs.nz}/?participant=GENE")
+    assert "GENE may buy more" in page.text
+    assert "Total 7.303 0.000 5.000 12.303" in page.text
+
+
+def test_a_rival_reads_nothing_of_the_parent(runs, visit):
+    rival = visit("rival")
+    rival.open(f"/statements/{runs.nem}/?participant=RETAILA", expect=403)
+    rival.open(f"/statements/{runs.nz}/?participant=GENE", expect=404)
+    rival.open(f"/runs/{runs.nem}/points/{PARENT}/", expect=404)
+    rival.open(f"/explain/{PARENT}/", expect=404)
+    assert rival.open(f"/runs/{runs.nem}/points/?participant=RETAILA").rows("points") == []
+    assert [row[0] for row in rival.open("/statements/").rows("statements")] == ["RETAILB"]
+
+
+def test_an_explanation_names_its_files_but_not_the_servers_folders(runs, visit):
+    for name, point, file in (("parent", PARENT, "nem12"), ("trader", RESIDUAL_ICP, "volumes")):
+        text = visit(name).open(f"/explain/{point}/").text
+        assert f"({file}.csv, line " in text
+        assert "/given/" not in text
+        assert "/prices.csv" not in text
+
+
+def test_an_enm_sees_its_childrens_energy_and_no_money(runs, visit):
+    enm = visit("enm")
+    run = enm.open(f"/runs/{runs.nem}/")
+    nmis = run.follow("NDU1")
+    assert nmis.rows("points")[0][:2] == [CHILD, "5,050.000"]
+    assert "$" not in run.text + nmis.text
+    assert "dollars" not in enm.open(f"/explain/{CHILD}/").export("intervals")[0]
+
+
+def test_what_is_remembered_for_one_viewer_is_not_shown_to_another(runs, visit):
+    address = f"/runs/{runs.nem}/"
+    assert len(visit("operator").open(address).rows("totals")) == 3
+    assert visit("rival").open(address).rows("totals") == [
+        ["RETAILB", "NDU1", "20,200.000", "2,020.000", "0.000", "-$1,794.55", ""]
+    ]
+
+
+def test_a_long_list_goes_without_amounts_and_says_so(runs, visit, monkeypatch):
+    monkeypatch.setattr(sums, "MOST_PRICED_A_DAY", 3)
+    page = visit("parent").open(f"/runs/{runs.nem}/points/?participant=RETAILA")
+    assert "$" not in page.text
+    assert "up to 3 of them" in page.text
+
+
+def test_trading_periods_follow_the_clock_when_daylight_saving_ends():
+    times = [f"{moment:%H:%M}" for moment in starts(Market.NZ, date(2025, 4, 6), 50)]
+    assert times[4:9] == ["02:00", "02:30", "02:00", "02:30", "03:00"]
+    assert times[-1] == "00:00"

@@ -1,0 +1,170 @@
+"""Every route, as a stranger, a participant with no role in the matter, and a role holder."""
+
+from typing import NamedTuple
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+from django.urls import resolve
+
+from gatemeter.services.accounts.operations import create_user
+from gatemeter.web import urls
+from gatemeter.web.settlement import urls as settlement_urls
+from tests.gatemeter.web.pages import HOSTILE, PARENT, file
+from tests.gatemeter.web.tasks.market import FARM, FAULTY, MOVING, TENANT
+
+ESCAPED = "&lt;img src=x onerror=alert(1)&gt;"
+
+
+class Row(NamedTuple):
+    """`holder` is shown `text`. The outsider gets `status`, and `text` only if it is `public`."""
+
+    address: str
+    holder: str
+    text: str
+    status: int = 200
+    public: bool = False
+    method: str = "get"
+
+
+CHANGE = f"nmi={FAULTY}&date=2025-07-21&initiator=ENMONE&lr=RETAILA"
+ROWS = [
+    Row("/", "enm", FAULTY),
+    Row("/latest-runs/", "enm", "Australia, run {run}", public=True),
+    Row("/search/?q=Wharf", "enm", f"/points/{FAULTY}/"),
+    Row("/account/", "enm", "ENMONE"),
+    Row("/notifications/", "retailer", MOVING),
+    Row("/nmis/", "enm", FAULTY),
+    Row("/icps/", "owner", TENANT),
+    Row(f"/points/{FAULTY}/", "enm", ESCAPED, 404),
+    Row(f"/points/{TENANT}/", "owner", "MERI", 404),
+    Row(f"/points/{PARENT}/meter/", "dnsp", "kWh", 404),
+    Row("/codes/", "enm", "TNIs", public=True),
+    Row("/codes/tnis/", "enm", ESCAPED, public=True),
+    Row("/networks/", "enm", ESCAPED),
+    Row("/networks/TOWER/", "enm", ESCAPED, 404),
+    Row("/networks/SYL0112KIPT/", "owner", TENANT, 404),
+    Row("/saps/", "dnsp", ESCAPED),
+    Row("/saps/E900/", "dnsp", FARM, 404),
+    Row("/energy/embedded/EXAMPLE1/", "operator", "10,100"),
+    Row("/requests/", "enm", ESCAPED),
+    Row("/requests/advance/", "operator", "As if it were", 403),
+    Row("/requests/codes/", "enm", "5060", public=True),
+    Row("/requests/new/", "enm", "Add a child", public=True),
+    Row(f"/requests/new/change-child/?{CHANGE}", "enm", "RETAILC", 403),
+    Row(f"/requests/new/change-child/verdict/?{CHANGE}", "enm", "RETAILC", 403),
+    Row("/requests/upload/", "enm", "Excel", public=True),
+    Row("/requests/upload/blank/", "enm", "xl/workbook.xml", public=True),
+    Row("/requests/upload/{batch}/", "enm", ESCAPED, 404),
+    Row("/requests/{lodged}/", "retailer", ESCAPED, 404),
+    Row("/requests/{completed}/undo/", "enm", "Penthouse", 404),
+    Row("/requests/{lodged}/asexml/", "enm", MOVING, 404),
+    Row("/plans/", "dnsp", "Establish a SAPS", public=True),
+    Row("/plans/saps/", "dnsp", "Generating units", public=True),
+    Row("/plans/saps-tnis/", "dnsp", ESCAPED),
+    Row("/plans/saps-tnis/{proposal}/", "dnsp", ESCAPED, 404),
+    Row("/findings/", "enm", FAULTY),
+    Row("/findings/report/", "enm", FAULTY),
+    Row("/findings/{finding}/", "enm", FAULTY, 404),
+    Row("/findings/{finding}/fix/", "enm", "Would be accepted", 404),
+    Row("/rules/", "enm", "EN-LR", public=True),
+    Row("/rules/EN-LR/", "enm", "EN-LR", public=True),
+    Row("/subscriptions/", "enm", "ENMONE"),
+    Row("/subscriptions/{subscription}/end/", "enm", "has ended", 404, method="post"),
+    Row("/subscriptions/reports/{delivery}/", "enm", FAULTY, 404),
+    Row("/admin/", "operator", "Rule parameters", 403),
+    Row("/admin/auth/user/", "operator", "ENMONE", 403),
+    Row("/admin/registry/tni/", "operator", ESCAPED, 403),
+]
+NO_IDS = dict.fromkeys(
+    ["lodged", "completed", "finding", "proposal", "subscription", "delivery"], 1
+)
+
+
+def without_data(row):
+    return row.address.format(**NO_IDS, batch="0" * 32)
+
+
+def test_every_route_has_a_row():
+    """Those of settlement are all walked in `figures`."""
+    sections = [entry for entry in urls.urlpatterns if hasattr(entry, "url_patterns")]
+    routes = {route.name for section in sections for route in section.url_patterns}
+    routes |= {entry.name for entry in urls.urlpatterns if entry not in sections}
+    routes -= {"sign-in", "sign-out", *(route.name for route in settlement_urls.urlpatterns)}
+    found = [resolve(without_data(row).partition("?")[0]) for row in ROWS]
+    assert routes == {match.url_name for match in found if match.namespace == "web"}
+
+
+def test_a_stranger_is_asked_to_sign_in(db, client):
+    for address in map(without_data, ROWS):
+        for response in (client.get(address), client.post(address)):
+            assert response.url.startswith("/sign-in/?next="), address
+
+
+@pytest.fixture
+def ids(market, visit):
+    sheet = (
+        f"reference,code,initiator,nmi,date,lr\n{HOSTILE},5060,ENMONE,{FAULTY},2025-07-21,RETAILA"
+    )
+    preview = visit("enm").post("/requests/upload/", file=file(sheet, "requests.csv"))
+    return vars(market) | {"batch": preview.address.split("/")[-2]}
+
+
+def answer(visitor, row, ids):
+    response = getattr(visitor.client, row.method)(row.address.format(**ids), follow=True)
+    return response, response.getvalue().decode(errors="replace")
+
+
+def test_a_role_holder_is_shown_each_page_with_markup_as_text(ids, visit):
+    visitors = {name: visit(name) for name in {row.holder for row in ROWS}}
+    seen = {row: answer(visitors[row.holder], row, ids) for row in ROWS}
+    assert [row for row, (_, body) in seen.items() if row.text.format(**ids) not in body] == []
+    for row, (response, body) in seen.items():
+        assert response.status_code == 200, row
+        if response["Content-Type"].startswith("text/html"):
+            assert HOSTILE not in body, row
+            assert "unsafe" not in response["Content-Security-Policy"], row
+
+
+def test_an_unrelated_participant_is_shown_only_what_is_public(ids, visit):
+    outsider = visit("outsider")
+    seen = {row: answer(outsider, row, ids) for row in ROWS}
+    assert {
+        row: (sent.status_code, row.text.format(**ids) in body)
+        for row, (sent, body) in seen.items()
+    } == {row: (row.status, row.public) for row in ROWS}
+
+
+def test_no_page_takes_a_post_without_its_csrf_token(db):
+    client = Client(enforce_csrf_checks=True)
+    client.force_login(create_user("operator", operator=True))
+    for address in (*map(without_data, ROWS), "/sign-in/", "/sign-out/"):
+        assert client.post(address).status_code == 403, address
+
+
+def test_an_empty_registry_says_what_to_do_next(db, visit):
+    create_user("operator", operator=True)
+    operator = visit("operator")
+    for row in ROWS:
+        assert operator.client.get(without_data(row)).status_code < 500, row
+    assert "Upload a table" in operator.open("/nmis/").text
+    assert "Choose New request" in operator.open("/requests/").text
+
+
+@pytest.mark.parametrize("value", [HOSTILE, "9" * 30, "9999-12-31"])
+def test_a_bad_address_is_never_a_server_error(ids, visit, value):
+    lists = ("nmis", "requests", "findings", "members", "changes", "notifications")
+    names = ["q", "on", "as_at", "day", "from", "to", "kind", "nmi", "date", "network", "operator"]
+    names += [f"{name}-{part}" for name in lists for part in ("page", "sort", "on", "plan")]
+    operator = visit("operator")
+    for row in ROWS:
+        address = row.address.format(**ids).partition("?")[0]
+        response = operator.client.get(address, dict.fromkeys(names, value))
+        assert response.status_code < 500, address
+        assert response.streaming or HOSTILE not in response.content.decode(), address
+
+
+def test_a_disabled_user_is_a_stranger_at_once(market, visit):
+    enm = visit("enm")
+    User.objects.filter(username="enm").update(is_active=False)
+    assert enm.client.get("/nmis/").url.startswith("/sign-in/")
