@@ -1,7 +1,7 @@
 from registry.models.base import Dated
 from registry.models.nem import EmbeddedNetwork, NmiPeriod, Tni
 from registry.models.nz import IcpPeriod, Nsp, SecondaryNetwork
-from registry.models.records import Change, Import
+from registry.models.records import Change, Import, Owner
 from registry.models.shared import LossCode, ParticipantRole
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "LossCode",
     "NmiPeriod",
     "Nsp",
+    "Owner",
     "ParticipantRole",
     "SecondaryNetwork",
     "Tni",

@@ -1,4 +1,4 @@
-"""Who changed the registry, when and why."""
+"""Who changed the registry, when and why, and whose installation this is."""
 
 from django.conf import settings
 from django.db import models
@@ -40,3 +40,12 @@ class Import(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Owner(models.Model):
+    """A participant id of the company whose own installation this is."""
+
+    participant = models.CharField(max_length=40, unique=True)
+
+    def __str__(self) -> str:
+        return self.participant
