@@ -15,6 +15,11 @@ def complete() -> QuerySet[Run]:
     return Run.objects.filter(state=Run.State.COMPLETE)
 
 
+def finished(*, refused_too: bool = False) -> QuerySet[Run]:
+    """A refused run has no figures to hand out, but its gaps may be read."""
+    return Run.objects.filter(state__in=_states(refused_too))
+
+
 def any_run(number: int) -> Run:
     """A run in whatever state."""
     run = Run.objects.filter(pk=number).first() if 0 < number <= LARGEST_ID else None
@@ -31,17 +36,16 @@ def find(
     refused_too: bool = False,
 ) -> Run:
     """Complete run `number`, or else the latest of that market that covers that day."""
-    states = [Run.State.COMPLETE, *([Run.State.REFUSED] if refused_too else [])]
     if number is not None:
         run = any_run(number)
-        if run.state not in states:
+        if run.state not in _states(refused_too):
             raise InputError(
                 f"{run} is {run.state}, so it has no figures. See `runs show {number}`"
             )
         if market and run.market != market:
             raise InputError(f"{run} is of the {run.market} market, and this needs {market}")
         return run
-    runs = Run.objects.filter(state__in=states)
+    runs = finished(refused_too=refused_too)
     if market:
         runs = runs.filter(market=market)
     if day:
@@ -58,10 +62,22 @@ def refused_since(run: Run) -> Run | None:
     return later.order_by("pk").last()
 
 
-def latest_days(market: str, days: Collection[date] | None = None) -> QuerySet[RunDay]:
+def latest_days(
+    market: str,
+    days: Collection[date] | None = None,
+    *,
+    between: tuple[date, date] | None = None,
+    refused_too: bool = False,
+) -> QuerySet[RunDay]:
     """The latest complete settlement of each day, in date order."""
-    settled = RunDay.objects.filter(run__market=market, run__state=Run.State.COMPLETE)
+    settled = RunDay.objects.filter(run__market=market, run__state__in=_states(refused_too))
     if days is not None:
         settled = settled.filter(day__in=days)
+    if between:
+        settled = settled.filter(day__range=between)
     latest = settled.values("day").annotate(latest=Max("id")).values("latest")
     return RunDay.objects.filter(id__in=latest).select_related("run").order_by("day")
+
+
+def _states(refused_too: bool) -> list[str]:
+    return [Run.State.COMPLETE, *([Run.State.REFUSED] if refused_too else [])]

@@ -1,0 +1,177 @@
+"""The one view of the days: each day's latest complete run, or else the days of one named run."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Max, Min
+
+from marketfiles.common.errors import InputError, NotFound
+from settlement.models.runs import Run, RunDay
+from settlement.runs import gaps, queries, staleness
+from settlement.runs.results import Day
+
+DAY = timedelta(days=1)
+Span = tuple[date, date]  # Both days are in it.
+
+
+@dataclass(frozen=True)
+class View:
+    """The days asked for are `first` to `last`. `rows` are the settled ones, in date order.
+
+    `named` is the run that was asked for by number, if one was.
+    """
+
+    market: str
+    first: date
+    last: date
+    rows: tuple[RunDay, ...]
+    named: Run | None = None
+
+    def days(self) -> Iterator[Day]:
+        return (Day.of(row) for row in self.rows)
+
+    def day(self, day: date) -> Day:
+        for found in self.within(day, day).days():
+            return found
+        if self.named:
+            raise NotFound(f"{_extent(self.named)}, not {day}")
+        raise NotFound(
+            f"there is no complete {self.market} run of {day} yet. Make one with `settle`"
+        )
+
+    def within(self, first: date, last: date) -> "View":
+        rows = tuple(row for row in self.rows if first <= row.day <= last)
+        return replace(self, first=first, last=last, rows=rows)
+
+    @cached_property
+    def dates(self) -> list[date]:
+        """The settled days."""
+        return [row.day for row in self.rows]
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """Oldest first."""
+        return sorted({row.run for row in self.rows}, key=lambda run: run.pk)
+
+    @cached_property
+    def unsettled(self) -> list[Span]:
+        """The stretches of days that were asked for and have no figures here."""
+        edges = [self.first.toordinal() - 1, *map(date.toordinal, self.dates)]
+        ends = [*edges[1:], self.last.toordinal() + 1]
+        return [
+            (date.fromordinal(before + 1), date.fromordinal(after - 1))
+            for before, after in zip(edges, ends, strict=True)
+            if after - before > 1
+        ]
+
+    @cached_property
+    def stale(self) -> list[date]:
+        """The days whose inputs have changed since their latest run. A named run has none."""
+        if self.named or not self.rows:
+            return []
+        return sorted(set(staleness.stale(self.market, days=self.dates)["date"]))
+
+    def __str__(self) -> str:
+        numbers = [str(run.pk) for run in self.runs or filter(None, [self.named])]
+        if not numbers:
+            return "no run"
+        return f"run {numbers[0]}" if len(numbers) == 1 else f"runs {gaps.named(numbers)}"
+
+    def require_days(self) -> None:
+        if self.rows:
+            return
+        if self.named:
+            raise InputError(f"{_extent(self.named)}: none of the days asked for")
+        raise InputError(
+            f"no {self.market} run covers {worded([(self.first, self.last)])}: none of the days "
+            "asked for is settled. Settle them with `settle`"
+        )
+
+    def warnings(self) -> list[str]:
+        """What a reader must know before relying on the figures."""
+        found = []
+        if self.unsettled:
+            why = f"not in {self.named}" if self.named else "not settled"
+            found.append(f"{why}, and so left out: {worded(self.unsettled)}")
+        if self.stale:
+            found.append(f"stale, as their inputs have changed since: {worded(spans(self.stale))}")
+        return found
+
+    def facts(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        return {
+            "from": self.first,
+            "to": self.last,
+            "runs": [run.pk for run in self.runs],
+            "unsettled": [{"from": first, "to": last} for first, last in self.unsettled],
+            "stale": [{"from": first, "to": last} for first, last in spans(self.stale)],
+        }
+
+
+def find(
+    run: int | None = None,
+    *,
+    market: str | None = None,
+    first: date | None = None,
+    last: date | None = None,
+    refused_too: bool = False,
+) -> View:
+    """What a user means by `--run`, `--from` and `--to`, any of which may be left out.
+
+    With none, the days are the latest run's. With one date, they reach as far as is settled.
+    With no `market`, it is that of the latest run among those days.
+    """
+    if first and last and last < first:
+        raise InputError(f"the last day, {last}, is before the first, {first}")
+    newest = queries.find(run, market=market, refused_too=refused_too)
+    if run is not None:
+        return of_run(newest, first, last)
+    if not (first or last):
+        return replace(of_run(newest), named=None)
+    runs = queries.finished(refused_too=refused_too)
+    if not market:
+        among = runs.filter(first_day__lte=last or date.max, last_day__gte=first or date.min)
+        market = (among.order_by("pk").last() or newest).market
+    if not (first and last):
+        ends = runs.filter(market=market).aggregate(first=Min("first_day"), last=Max("last_day"))
+        first, last = _filled(first, last, (ends["first"], ends["last"]))
+    return latest(market, first, last, refused_too=refused_too)
+
+
+def latest(market: str, first: date, last: date, *, refused_too: bool = False) -> View:
+    """Each day's latest complete run. It has no rows if none of the days is settled."""
+    rows = queries.latest_days(market, between=(first, last), refused_too=refused_too)
+    return View(market, first, last, tuple(rows))
+
+
+def of_run(run: Run, first: date | None = None, last: date | None = None) -> View:
+    first, last = _filled(first, last, (run.first_day, run.last_day))
+    rows = run.days.filter(day__range=(first, last)).order_by("day")
+    return View(run.market, first, last, tuple(rows), run)
+
+
+def spans(days: Iterable[date], *, longest: int | None = None) -> list[Span]:
+    """Each stretch of consecutive days, cut where it reaches `longest`."""
+    found: list[Span] = []
+    for day in sorted(days):
+        if found and day - found[-1][1] == DAY and (day - found[-1][0]).days != longest:
+            found[-1] = (found[-1][0], day)
+        else:
+            found.append((day, day))
+    return found
+
+
+def worded(stretches: Iterable[Span]) -> str:
+    """Like "2025-07-01, 2025-07-04 to 2025-07-06"."""
+    return gaps.named([f"{a}" if a == b else f"{a} to {b}" for a, b in stretches])
+
+
+def _filled(first: date | None, last: date | None, extent: Span) -> Span:
+    return first or min(extent[0], last or date.max), last or max(extent[1], first or date.min)
+
+
+def _extent(run: Run) -> str:
+    return f"{run} covers {run.first_day} to {run.last_day}"
