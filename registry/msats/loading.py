@@ -11,6 +11,7 @@ from registry import queries, timeline
 from registry.loaders import ImportJob, Loader
 from registry.merging import Counts, Rows
 from registry.msats.facts import Fact, compose
+from registry.msats.listener import Listener
 from registry.tables import NMIS
 from registry.timeline import Period
 
@@ -29,7 +30,12 @@ class MsatsLoader(Loader):
     def read(self, source: Source) -> None:
         from registry.msats.reading import read_report  # Only XML needs lxml.
 
-        self.reports.append(read_report(source, strict=self.job.strict, warnings=self.job.warnings))
+        job, listener = self.job, self.listener(source)
+        report = read_report(source, strict=job.strict, warnings=job.warnings, listener=listener)
+        self.reports.append(report)
+
+    def listener(self, source: Source) -> Listener:
+        return Listener()
 
     def prepare(self) -> None:
         codes = [(at, report.source, rows) for report in self.reports for at, rows in report.codes]

@@ -14,6 +14,7 @@ from registry import timeline
 from registry.merging import Rows
 from registry.msats import code_tables
 from registry.msats.facts import Fact
+from registry.msats.listener import Listener
 from registry.msats.nmis import NmiReader
 from registry.msats.values import ValueReader
 from registry.tables import DatedTable
@@ -35,25 +36,31 @@ class Report:
     facts: list[Fact] = field(default_factory=list)
 
 
-def read_report(source: Source, *, strict: bool, warnings: Problems) -> Report:
+def read_report(
+    source: Source, *, strict: bool, warnings: Problems, listener: Listener | None = None
+) -> Report:
     values = ValueReader(strict=strict, warnings=warnings)
-    reader = _MessageReader(values)
+    listener = listener or Listener()
+    reader = _MessageReader(values, listener)
     handlers = {"Row": reader.row, "Transaction": reader.transaction}
-    parser.read(source, limit=limits.TABLE_FILE, warnings=warnings, handlers=handlers)
+    root = parser.read(source, limit=limits.TABLE_FILE, warnings=warnings, handlers=handlers)
+    with values.collecting():
+        heard = listener.finish(root, values)
     report = Report(source, facts=reader.facts)
     for table, found in reader.codes.items():
         with values.collecting():
             rows = code_tables.as_rows(table, found, values, name=source.name)
             report.codes.append((max(row.known_at for row in found), rows))
     values.problems.refuse_if_any()
-    if not report.codes and not report.facts:
+    if not (report.codes or report.facts or heard):
         warnings.add("the message holds no standing data to load", file=source.name)
     return report
 
 
 class _MessageReader:
-    def __init__(self, values: ValueReader) -> None:
+    def __init__(self, values: ValueReader, listener: Listener) -> None:
         self.values = values
+        self.listener = listener
         self.codes: dict[DatedTable, list[code_tables.CodeRow]] = defaultdict(list)
         self.facts: list[Fact] = []
         self.unknown_tables: set[str] = set()
@@ -89,6 +96,8 @@ class _MessageReader:
 
     def _read_row(self, row: Node, block: Node, nmis: NmiReader) -> None:
         names = [(row.attribute(TYPE) or "").rpartition(":")[2], block.attribute("tableName") or ""]
+        if self.listener.row(row, list(map(fold, names)), self.values, known_at=nmis.known_at):
+            return None
         for name in map(fold, names):
             if "nmimaster" in name:
                 return nmis.master_row(row)
@@ -118,6 +127,8 @@ class _MessageReader:
                 "this report in CSVData is not one that `import` loads. "
                 "An RM16 or RM51 is read by `reconcile`"
             )
+        if self.listener.body(body, known_at=nmis.known_at):
+            return
         if body.name == "CATSNotification":
             nmis.notification(body)
         elif body.name == "NMIStandingDataResponse":
