@@ -11,7 +11,9 @@ class Tni(Dated):
     tni = code(null=False, db_index=True)
     region = code(null=False)
     local_area = code()
+    profile_area = code()
     tlf = factor()
+    secondary_tlf = factor()
     description = text()
 
     class Meta:

@@ -37,6 +37,9 @@ TNIS = DatedTable(
         Column("description", Text()),
         FROM,
         TO,
+        # Last, so that the columns above keep their places in an export.
+        Column("profile_area", Code()),
+        Column("secondary_tlf", LOSS_FACTOR, aliases=("secondary mlf", "generation tlf")),
     ),
 )
 
