@@ -27,7 +27,10 @@ NOT_ON_MARKET = ("N", "X")
 
 @dataclass(frozen=True)
 class Viewer:
-    """Who is asking. An operator reads everything, including points that are not registered."""
+    """Who is asking. An operator reads everything, including points that are not registered.
+
+    So do the company's users in its own installation. `participants` are then still their own.
+    """
 
     participants: frozenset[str] = frozenset()
     operator: bool = False

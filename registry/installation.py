@@ -3,6 +3,8 @@
 Access, the rules and the life cycle ask here. Nothing else branches on it.
 """
 
+from django.db.models import Exists, OuterRef
+
 from registry.models import Owner
 
 
@@ -13,6 +15,11 @@ def owners() -> frozenset[str]:
 
 def is_own() -> bool:
     return Owner.objects.exists()
+
+
+def owns(column: str) -> Exists:
+    """For annotating other rows with whether the participant in `column` is an owner."""
+    return Exists(Owner.objects.filter(participant=OuterRef(column)))
 
 
 def add_owner(participant: str) -> None:

@@ -20,6 +20,7 @@ from marketfiles.common.errors import InputError
 # only when one of its commands runs, which keeps start-up short.
 COMMANDS = {
     "demo": "demo",
+    "setup": "setup",
     "import": "files",
     "export": "files",
     "imports": "files",

@@ -75,7 +75,7 @@ class Me(Route):
         levels = permissions.levels_of(self.user)
         return {
             "username": self.user.username,
-            "operator": self.viewer.operator,
+            "operator": permissions.is_operator(self.user),
             "participants": [{"participant": id, "level": level} for id, level in levels.items()],
         }
 
@@ -92,7 +92,8 @@ class OneToken(Route):
     @operation("revoke_token", gives=None, status=204)
     def delete(self, request: Request, key: str) -> None:
         """Revoke one of your tokens. An operator may revoke anyone's."""
-        operations.revoke_token(key, owner=None if self.viewer.operator else self.user)
+        owner = None if permissions.is_operator(self.user) else self.user
+        operations.revoke_token(key, owner=owner)
 
 
 urlpatterns = [

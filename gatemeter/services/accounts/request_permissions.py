@@ -94,7 +94,7 @@ def objector_of(user: "User", record: ChangeRequest, participant: str | None) ->
 
 
 def require_processor(user: "User") -> None:
-    permissions.require_operator(user, "advance requests")
+    permissions.require_data_manager(user, "advance requests")
 
 
 def require_date_setter(user: "User") -> None:

@@ -90,7 +90,7 @@ def process(upload_id: int, *, last_attempt: bool = True) -> None:
                 strict=upload.strict,
                 dry_run=upload.dry_run,
                 progress=_Progress(unfinished),
-                sender=permissions.submitter_of(upload.user),
+                sender=permissions.importer_of(upload.user),
                 on_result=done,
             )
     except _Overtaken:

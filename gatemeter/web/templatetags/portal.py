@@ -19,6 +19,8 @@ register.filter("shown", wording.shown)
 register.filter("point_address", addresses.point)
 register.filter("money", wording.money)
 register.filter("may_submit", permissions.may_submit)
+register.filter("sees_all", permissions.sees_all)
+register.filter("manages_data", permissions.manages_data)
 register.filter("participants", permissions.levels_of)
 
 

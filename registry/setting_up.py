@@ -1,0 +1,45 @@
+"""Makes a home one company's own installation."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from django.db.models import Q
+
+from marketfiles.common.errors import InputError
+from registry import installation, operations, queries, timeline
+from registry.tables import PARTICIPANTS
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+
+def set_up(
+    participant: str, roles: Collection[str], *, name: str = "", user: "User | None" = None
+) -> str:
+    """Registers the roles that are not yet loaded, for all days. Returns the id as stored.
+
+    A role that is loaded keeps its dates, and repeating this changes nothing.
+    """
+    participant = _parsed("participant", participant)
+    wanted = {_parsed("role", role) for role in roles}
+    named = {"name": _parsed("name", name)} if name.strip() else {}
+    with operations.recording(reason="setup", user=user) as writer:
+        stored = queries.read(PARTICIPANTS, Q(participant=participant)).to_dicts()
+        if not wanted and not stored:
+            raise InputError(f"say which role {participant} holds, such as ENM, LNSP or TRADER")
+        always = {"participant": participant, "start": timeline.ALWAYS, "end": timeline.OPEN}
+        always["name"] = next((period["name"] for period in stored if period["name"]), None)
+        added = [always | {"role": role} for role in wanted - {period["role"] for period in stored}]
+        writer.replace(PARTICIPANTS, PARTICIPANTS.frame(one | named for one in [*stored, *added]))
+        installation.add_owner(participant)
+    return participant
+
+
+def _parsed(column: str, text: str) -> str:
+    cell = next(one.cell for one in PARTICIPANTS.columns if one.name == column)
+    try:
+        if not text.strip():
+            raise ValueError("it is blank")
+        return cell.parse(text.strip())
+    except ValueError as error:
+        raise InputError(f"{column}: {error}") from error
