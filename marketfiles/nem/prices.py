@@ -21,6 +21,8 @@ FIVE_MINUTES_FROM = date(2021, 10, 1)
 PER_HALF_HOUR = 6
 # A spreadsheet holds a time as a fraction of a day, which is seldom exact.
 SECONDS_OF_SLACK = 5
+MOST_LINES_NAMED = 10
+EXPORTED = {"region", "settlementdate", "rrp"}
 PRICE = Number(least=Decimal(-(10**6)), most=Decimal(10**6))
 
 LAYOUT = Layout(
@@ -32,6 +34,9 @@ LAYOUT = Layout(
         Column("totaldemand", Text()),
         Column("periodtype", Text()),
         Column("lastchanged", Text()),
+        Column("intervention", Text()),
+        Column("price_status", Text()),
+        Column("invalidflag", Text()),
     ),
 )
 
@@ -115,6 +120,7 @@ class _Reader:
                 stamp = _stamp(fields.get("lastchanged"))
                 prices.append(Price(region, day, interval, price, line, stamp))
         self._refuse_month_first(prices, dict(records))
+        self._refuse_dispatch_prices(prices, dict(records))
         return self._in_five_minutes(prices)
 
     def _records(self, rows: Iterator[Row]) -> Iterator[tuple[int, dict[str, str]]]:
@@ -169,15 +175,54 @@ class _Reader:
     def _settled(
         self, records: Iterator[tuple[int, dict[str, str]]]
     ) -> Iterator[tuple[int, dict[str, str]]]:
-        others = []
+        others, interventions, unsure = [], [], []
         for line, fields in records:
-            if fields.get("periodtype", "").upper() in ("", "TRADE"):
-                yield line, fields
-            else:
+            if fields.get("periodtype", "").upper() not in ("", "TRADE"):
                 others.append(line)
+            elif _is_set(fields.get("intervention", "")):
+                interventions.append(line)
+            else:
+                firm = fold(fields.get("price_status", "")) in ("", "firm")
+                if not firm or _is_set(fields.get("invalidflag", "")):
+                    unsure.append(line)
+                yield line, fields
+        if interventions:
+            message = "an intervention run's prices do not settle, and were left out"
+            self._deviation(message, interventions)
+        if unsure:
+            message = "prices are not firm or are marked invalid, so AEMO may yet revise them"
+            self._deviation(message, unsure)
         if others:
             message = f"{len(others):,} rows whose PERIODTYPE is not TRADE were left out"
             self.deviations.add(message, file=self.file, line=others[0])
+
+    def _deviation(self, message: str, lines: list[int]) -> None:
+        rest = len(lines) - MOST_LINES_NAMED
+        named = ", ".join(map(str, lines[:MOST_LINES_NAMED]))
+        named += f" and {rest:,} more" if rest > 0 else ""
+        noun = "lines" if len(lines) > 1 else "line"
+        self.deviations.add(f"{message}: {noun} {named}", file=self.file, line=lines[0])
+
+    def _refuse_dispatch_prices(
+        self, prices: list[Price], records: dict[int, dict[str, str]]
+    ) -> None:
+        """Only `export prices` rightly has five-minute rows then: each half hour's, six times."""
+        half_hours: dict[tuple[str, date, int], dict[int, Price]] = defaultdict(dict)
+        for price in prices:
+            if price.day < FIVE_MINUTES_FROM:
+                number, place = divmod(price.interval - 1, PER_HALF_HOUR)
+                half_hours[price.region, price.day, number][place] = price
+        for held in half_hours.values():
+            early = [price for place, price in held.items() if place < PER_HALF_HOUR - 1]
+            repeated = len(held) == PER_HALF_HOUR and len({p.price for p in held.values()}) == 1
+            if early and not (repeated and records[early[0].line].keys() == EXPORTED):
+                self._fault(
+                    "five-minute prices before October 2021 are dispatch prices, and the half "
+                    "hour's trading price is what settled. Import that month's PRICE_AND_DEMAND "
+                    "file, or the TRADING PRICE table",
+                    early[0].line,
+                )
+                return
 
     def _refuse_month_first(self, prices: list[Price], records: dict[int, dict[str, str]]) -> None:
         """Up to the 12th both orders are valid dates, but only one lets the days follow on."""
@@ -221,6 +266,10 @@ class _Reader:
 
     def _fault(self, message: str, line: int | None) -> None:
         self.problems.add(message, file=self.file, line=line)
+
+
+def _is_set(flag: str) -> bool:
+    return flag.upper().strip("0.,") not in ("", "N", "NO", "FALSE")
 
 
 def _mms_table(cells: Sequence[str]) -> str:

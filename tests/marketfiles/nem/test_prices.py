@@ -10,6 +10,7 @@ from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.moments import parse_moment
 from marketfiles.common.sources import Source
 from marketfiles.nem.prices import read_prices
+from tests.support import CASES
 
 HEADER = "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\n"
 MMS = """C,NEMP.WORLD,TRADINGIS,AEMO,PUBLIC,2025/07/01,00:00:11
@@ -150,3 +151,33 @@ def test_any_text_is_a_moment_in_nem_time_or_is_refused(text):
         assert parse_moment(text).utcoffset() == timedelta(hours=10)
     except ValueError as error:
         assert "date" in str(error) or "'" in str(error)
+
+
+def test_five_minute_rows_before_october_2021_are_refused_as_dispatch_prices(write):
+    with pytest.raises(InputError, match=r"line 2.*dispatch prices"):
+        read(CASES / "files/dispatch-prices-before-5ms-dispatch.csv")
+    exported = "".join(f"SA1,2019/03/05 00:{5 * n:02}:00,100\n" for n in range(1, 7))
+    assert read(write("p.csv", "REGION,SETTLEMENTDATE,RRP\n" + exported)) == read(
+        CASES / "files/dispatch-prices-before-5ms-trading.csv"
+    )
+
+
+def test_an_intervention_runs_prices_are_left_out_even_when_alone(write):
+    warnings = Problems()
+    both = CASES / "files/intervention-rows.csv"
+    assert read(both, warnings) == [("NSW1", date(2025, 7, 1), 1, 80)]
+    header, _, intervention = both.read_text().splitlines()
+    assert read(write("p.csv", f"{header}\n{intervention}\n"), warnings) == []
+    assert [str(warning)[-16:] for warning in warnings] == ["left out: line 3", "left out: line 2"]
+
+
+def test_prices_that_are_not_firm_are_loaded_with_a_warning_that_names_their_lines():
+    warnings = Problems()
+    assert [row[3] for row in read(CASES / "files/price-not-firm.csv", warnings)] == [
+        61.5,
+        -1000,
+        120,
+    ]
+    [warning] = warnings
+    assert "not firm" in str(warning)
+    assert str(warning).endswith("lines 4, 5")
