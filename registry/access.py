@@ -3,7 +3,7 @@
 A participant reads an NMI or ICP on the days on which it holds a role there. The owner of a New
 Zealand embedded network also reads the LE ICP that feeds it. A parent's FRMP also reads the meter
 data of its on-market children. Code tables are open to everyone who can sign in, but the volumes
-metered at an NSP are its owner's.
+metered at an NSP are its owner's. Meters, registers and datastreams go with their NMI.
 """
 
 from collections.abc import Collection
@@ -13,11 +13,11 @@ from itertools import product
 
 import polars as pl
 from django.db import connection
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 
 from registry import codes, queries, timeline
 from registry.models import Nsp
-from registry.tables import ICPS, NMIS, NSPS, DatedTable
+from registry.tables import ICPS, METERING, NMIS, NSPS, DatedTable
 
 ROLE_COLUMNS = {NMIS: tuple(codes.NMI_ROLE_COLUMNS), ICPS: tuple(codes.ICP_ROLE_COLUMNS)}
 SPANS = {"id": pl.String(), "start": pl.Date(), "end": pl.Date()}
@@ -49,6 +49,9 @@ def viewer_for(participant: str | None) -> Viewer:
 
 def scope(viewer: Viewer, table: DatedTable) -> Q:
     """The periods of a table, or of its history, that the viewer may read."""
+    if table in METERING and not viewer.operator:
+        meanwhile = Q(nmi=OuterRef("nmi"), start__lt=OuterRef("end"), end__gt=OuterRef("start"))
+        return Q(Exists(NMIS.rows.filter(meanwhile, scope(viewer, NMIS))))
     if viewer.operator or table not in ROLE_COLUMNS:
         return Q()
     own = sorted(viewer.participants)

@@ -18,6 +18,7 @@ REFERENCES: dict[DatedTable, dict[str, DatedTable]] = {
         "embedded_network_child": tables.EMBEDDED_NETWORKS,
         **dict.fromkeys(codes.NMI_ROLE_COLUMNS, tables.PARTICIPANTS),
     },
+    **{table: {"nmi": tables.NMIS} for table in tables.METERING},
     tables.ICPS: {
         "nsp": tables.NSPS,
         "gateway_for": tables.NSPS,

@@ -27,8 +27,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
+    """A `generic` layout needs so little that other files have it too, as usage files have an NMI
+    and a suffix. It fits only a header that has all it needs and is mostly its own.
+    """
+
     kind: str
     columns: tuple[Column, ...]
+    generic: bool = False
 
     @cached_property
     def _by_heading(self) -> dict[str, Column]:
@@ -58,6 +63,8 @@ def find_header(
     for layout in layouts:
         for position, cells in enumerate(rows):
             found, complete = len(layout.found(cells)), not layout.missing(cells)
+            if layout.generic and not (complete and 2 * found > sum(map(bool, map(fold, cells)))):
+                continue
             if (complete or found >= 2) and (found, complete) > best_score:
                 best, best_score = (position, layout), (found, complete)
     return best

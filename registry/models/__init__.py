@@ -1,4 +1,5 @@
 from registry.models.base import Dated
+from registry.models.metering import Datastream, Meter, Register
 from registry.models.nem import EmbeddedNetwork, NmiPeriod, Tni
 from registry.models.nz import IcpPeriod, Nsp, SecondaryNetwork
 from registry.models.records import Change, Import, Owner
@@ -6,15 +7,18 @@ from registry.models.shared import LossCode, ParticipantRole
 
 __all__ = [
     "Change",
+    "Datastream",
     "Dated",
     "EmbeddedNetwork",
     "IcpPeriod",
     "Import",
     "LossCode",
+    "Meter",
     "NmiPeriod",
     "Nsp",
     "Owner",
     "ParticipantRole",
+    "Register",
     "SecondaryNetwork",
     "Tni",
 ]

@@ -28,7 +28,7 @@ class DatedTable:
 
     `derived` fields are stored, but worked out from the others on every write. `faults` finds
     malformed rows that no single cell shows, as `line` and `message`. `shown` columns are
-    exported but not stored.
+    exported but not stored. `generic` is as in `Layout`.
     """
 
     kind: str
@@ -37,6 +37,7 @@ class DatedTable:
     derived: Mapping[str, pl.Expr] = field(default_factory=dict)
     shown: Mapping[str, pl.Expr] = field(default_factory=dict)
     faults: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    generic: bool = False
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -49,7 +50,7 @@ class DatedTable:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.kind, (*self.columns, AS_REPORTED))
+        return Layout(self.kind, (*self.columns, AS_REPORTED), generic=self.generic)
 
     @cached_property
     def schema(self) -> dict[str, pl.DataType]:

@@ -16,10 +16,11 @@ from gatemeter.web.points import changes
 from marketfiles.common.errors import InputError
 from registry import history
 from registry.models import Dated
+from registry.tables import METERING
 from validation.tables import SUBJECT_TABLES
 
 # What a change request can change is changed only by one, so that it is judged.
-TABLES = [table for table in DATED_TABLES if table not in SUBJECT_TABLES]
+TABLES = [table for table in DATED_TABLES if table not in (*SUBJECT_TABLES, *METERING)]
 MOST_COLUMNS = 7
 
 

@@ -10,9 +10,10 @@ from gatemeter.web import listings, wording
 from gatemeter.web.pages import Page
 from marketfiles.common.errors import NotFound, quoted
 from registry import access, exporting, queries
+from registry.tables import METERING
 from validation.requests import queries as requests
 
-TABLES = {table.kind: table for table in DATED_TABLES if table not in access.ROLE_COLUMNS}
+TABLES = {t.kind: t for t in DATED_TABLES if t not in (*access.ROLE_COLUMNS, *METERING)}
 ABOUT = {
     "participants": "Who holds which market role, and when.",
     "tnis": "Transmission nodes and SAPS, with their regions and loss factors.",

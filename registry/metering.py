@@ -1,0 +1,76 @@
+"""Which streams an NMI's meters, registers and datastreams say that it has."""
+
+from collections.abc import Collection
+from datetime import date
+
+import polars as pl
+
+from registry import queries
+from registry.tables import DATASTREAMS, METERS, REGISTERS, DatedTable
+from registry.tables.metering import ACTIVE, REMOVED
+
+STREAMS = dict.fromkeys(["nmi", "suffix", "profile"], pl.String()) | dict.fromkeys(
+    ["start", "end"], pl.Date()
+)
+INTERVAL_ENERGY, ACCUMULATED = "^[EB].$", "^[0-9].$"
+
+
+def active_streams(
+    start: date, end: date, *, version: int | None = None, nmis: Collection[str] | None = None
+) -> pl.DataFrame:
+    """The energy streams expected from `start` up to `end`: `nmi, suffix, profile, start, end`.
+
+    They are the active datastreams with suffix E, B or a digit (an accumulation meter's), and the
+    E and B registers of meters in place. A register yields to the datastream of its own suffix or,
+    with none, to its net datastream: N1 for E1 and B1. A stream's spans never overlap.
+    """
+
+    def read(table: DatedTable, *columns: str) -> pl.DataFrame:
+        wanted = ["nmi", "start", "end", "status", *columns]
+        during = queries.during(start, end)
+        if nmis is None:
+            rows = queries.read(table, during, version=version, columns=wanted)
+        else:
+            rows = queries.read_among(table, "nmi", nmis, during, version=version, columns=wanted)
+        return rows.with_columns(pl.col("start", "end").clip(start, end))
+
+    datastreams = read(DATASTREAMS, "suffix", "profile")
+    registers = read(REGISTERS, "serial", "register", "suffix")
+    if datastreams.is_empty() and registers.is_empty():
+        return pl.DataFrame(schema=STREAMS)
+    removed = read(METERS, "serial").filter(status=REMOVED)
+    datastreams, registers, removed = _on_common_spans(datastreams, registers, removed)
+    suffix, span = pl.col("suffix"), ["nmi", "start"]
+    net = datastreams.select(*span, "profile", net=suffix, net_status="status")
+    from_registers = (
+        registers.with_columns(suffix.fill_null(pl.col("register")))
+        .filter(pl.col("status") != REMOVED, suffix.str.contains(INTERVAL_ENERGY))
+        .join(removed, on=[*span, "serial"], how="anti")
+        .join(datastreams, on=[*span, "suffix"], how="anti")
+        .with_columns(net="N" + suffix.str.slice(1))
+        .join(net, on=[*span, "net"], how="left")
+        .filter(pl.col("net_status").fill_null(ACTIVE) == ACTIVE)
+    )
+    from_datastreams = datastreams.filter(
+        suffix.str.contains(f"{INTERVAL_ENERGY}|{ACCUMULATED}"), status=ACTIVE
+    )
+    both = pl.concat(rows.select(list(STREAMS)) for rows in (from_datastreams, from_registers))
+    return both.unique().sort("nmi", "start", "suffix")
+
+
+def _on_common_spans(*frames: pl.DataFrame) -> list[pl.DataFrame]:
+    """Cuts each row wherever any row of its NMI starts or ends, so that frames join by `start`."""
+    edges = pl.concat(f.select("nmi", first=edge) for f in frames for edge in ("start", "end"))
+    spans = (
+        edges.unique()
+        .sort("nmi", "first")
+        .with_columns(after=pl.col("first").shift(-1))
+        .filter(pl.col("nmi") == pl.col("nmi").shift(-1))
+    )
+    return [
+        frame.join(spans, on="nmi")
+        .filter(pl.col("first").is_between("start", "end", "left"))
+        .with_columns(start="first", end="after")
+        .drop("first", "after")
+        for frame in frames
+    ]
