@@ -100,7 +100,7 @@ class NemAdapter(Adapter):
     def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series:
         prices = amounts.Prices.on(day.date, day.pins)
         found = [pl.DataFrame(schema={"at": pl.get_index_type(), "amount": amounts.DOLLARS})]
-        for part in day.intervals(points.with_columns(saps=standing.ON_SAPS).with_row_index("at")):
+        for part in day.intervals(amounts.as_billed(day, points).with_row_index("at")):
             priced, _ = prices.apply(part.points, part.generation - part.consumption - part.ufe)
             found.append(priced.select(part.points["at"], "amount"))
         return pl.concat(found).sort("at")["amount"]

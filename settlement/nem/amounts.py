@@ -1,4 +1,8 @@
-"""Money: (generation - consumption - UFE) x TLF x price, or on a SAPS the energy x its price."""
+"""Money: (generation - consumption - UFE) x TLF x price, or on a SAPS the energy x its price.
+
+Where a TNI has a secondary TLF, it takes the TLF's place for all of a participant's energy there
+in each interval in which that energy nets to generation.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from settlement.engine import money
-from settlement.engine.arrays import NONE, Flags, Floats, any_by_row, sum_by
+from settlement.engine.arrays import NONE, Flags, Floats, any_by_row, billionths, sum_by
 from settlement.engine.nem import INTERVALS
 from settlement.nem import standing
 from settlement.nem.totals import Totals, numbered, places
@@ -19,9 +23,12 @@ from settlement.prices import queries as prices
 from settlement.runs import figures, gaps
 from settlement.runs.adapter import ENERGY, Pins
 from settlement.runs.gaps import listed
+from settlement.runs.results import Day
 
 DOLLARS = pl.Decimal(38, 15)
 LINE = ["participant", "tni", "region", "saps", "tlf"]
+# A line's secondary TLF, and the intervals, from 0, in which it applied. Null if it never did.
+DUAL = {"secondary_tlf": pl.Decimal(38, 15), "secondary_in": pl.List(pl.UInt16)}
 NO_PRICES = (None,) * INTERVALS
 
 
@@ -44,18 +51,21 @@ class Prices:
         """`amount` and `priced_amount` for rows with a `region`, `saps` and `tlf`, and which
         intervals had no price. `net_generation` is NaN where there is nothing to price.
 
-        `amount` is withheld unless every interval could be priced.
+        `amount` is withheld unless every interval could be priced. Rows that also have the `DUAL`
+        columns, as from `as_billed`, are priced by them.
         """
         priced: list[Decimal | None] = [None] * rows.height
         unpriced = np.zeros(net_generation.shape, bool)
         factor = pl.when("saps").then(1).otherwise("tlf").alias("factor")
-        numbered_rows = rows.select("region", "saps", factor).with_row_index("at")
+        numbered_rows = (
+            _with_dual(rows).select("region", "saps", factor, *DUAL).with_row_index("at")
+        )
         for (region, saps), alike in numbered_rows.group_by("region", "saps"):
             series = self.of(region, saps=saps)
             unpriced[alike["at"].to_numpy()] = [price is None for price in series]
             known = alike.drop_nulls("factor")
             energy = np.nan_to_num(net_generation[known["at"].to_numpy()])
-            dollars = money.amounts(energy, series, known["factor"].to_list())
+            dollars = _dollars(known, energy, series)
             for at, amount in zip(known["at"], dollars, strict=True):
                 priced[at] = amount
         unpriced &= ~np.isnan(net_generation)
@@ -64,10 +74,62 @@ class Prices:
         return amounts.with_columns(amount=whole), unpriced
 
 
+def _with_dual(rows: pl.DataFrame) -> pl.DataFrame:
+    if "secondary_in" in rows.columns:
+        return rows
+    return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in DUAL.items())
+
+
+def _dollars(rows: pl.DataFrame, energy: Floats, series: Sequence[Decimal | None]) -> list[Decimal]:
+    if rows["secondary_in"].null_count() == rows.height:
+        return money.amounts(energy, series, rows["factor"].to_list())
+    cells = rows.select("secondary_in").with_row_index().explode("secondary_in").drop_nulls()
+    secondary = np.zeros(energy.shape, bool)
+    secondary[cells["index"].to_numpy(), cells["secondary_in"].to_numpy()] = True
+    as_load = money.amounts(energy * ~secondary, series, rows["factor"].to_list())
+    factors = rows["secondary_tlf"].fill_null(0).to_list()
+    as_generator = money.amounts(energy * secondary, series, factors)
+    return [money.EXACT.add(*both) for both in zip(as_load, as_generator, strict=True)]
+
+
+def lines_of(day: Day) -> pl.DataFrame:
+    """The day's `amounts` table. What the first release did not store is worked out again."""
+    stored = day.table("amounts")
+    if "sent_out_amount" in stored.columns:
+        return stored
+    totals, factors = Totals.from_frame(day.table("totals")), Factors.used(day.table("ufe_factors"))
+    again, _ = work_out(day.points, totals, factors, Prices.on(day.date, day.pins))
+    return again
+
+
+def dual_lines(day: Day) -> pl.DataFrame:
+    """The `participant` and `tni` of each line that took a secondary TLF, with `DUAL`."""
+    lines = _with_dual(day.table("amounts"))
+    return lines.select("participant", "tni", *DUAL).drop_nulls("secondary_in")
+
+
+def as_billed(day: Day, points: pl.DataFrame) -> pl.DataFrame:
+    """Some of the day's points, ready for `Prices.apply`: each takes the TLFs of its line."""
+    return (
+        points.drop(list(DUAL), strict=False)
+        .with_columns(saps=standing.ON_SAPS)
+        .join(
+            dual_lines(day),
+            on=["participant", "tni"],
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+        )
+    )
+
+
 def work_out(
     points: pl.DataFrame, totals: Totals, factors: Factors, day_prices: Prices
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A line for each participant and TNI, and the gaps that withheld any money."""
+    """A line for each participant and TNI, and the gaps that withheld any money.
+
+    `amount` is exactly `consumed_amount`, for consumption with UFE, plus `sent_out_amount`.
+    """
     keys = totals.keys.with_columns(saps=standing.ON_SAPS)
     billed = ~flags(keys, standing.BOUNDARY)
     lines, _ = numbered(keys.filter(billed), LINE)
@@ -75,7 +137,13 @@ def work_out(
     sums = totals.within(line, lines.height)
     ufe = sum_by(factors.allocate(keys, totals.consumption), line, lines.height)
     net = np.where(sums.count > 0, sums.generation - sums.consumption - ufe, np.nan)
+    lines = lines.hstack(_net_generating(lines, points, net))
     amounts, unpriced = day_prices.apply(lines, net)
+    sent_out, _ = day_prices.apply(lines, np.where(sums.count > 0, sums.generation, np.nan))
+    amounts = amounts.with_columns(
+        consumed_amount=(amounts["amount"] - sent_out["amount"]).cast(DOLLARS),
+        sent_out_amount=sent_out["amount"],
+    )
     # An NMI that was left out adds nothing to its line, but leaves it provisional.
     expected = points.filter(pl.col("settled") | pl.col("incomplete"), ~standing.BOUNDARY)
     marks = expected.group_by("participant", "tni").agg(pl.col("provisional").any())
@@ -87,6 +155,18 @@ def work_out(
         .join(marks, on=["participant", "tni"], how="left", nulls_equal=True, maintain_order="left")
     )
     return table, _gaps(lines, unpriced)
+
+
+def _net_generating(lines: pl.DataFrame, points: pl.DataFrame, net: Floats) -> pl.DataFrame:
+    """The `DUAL` columns of each line. Points kept from the first release have no such TLF."""
+    found: list[tuple[Decimal | None, list[int] | None]] = [(None, None)] * lines.height
+    if "secondary_tlf" in points.columns:
+        tnis = points.select("tni", "secondary_tlf").drop_nulls().unique("tni")
+        dual = lines.with_row_index("at").filter(~pl.col("saps")).join(tnis, on="tni")
+        for at, factor in dual.select("at", "secondary_tlf").rows():
+            if intervals := np.flatnonzero(billionths(np.nan_to_num(net[at])) > 0).tolist():
+                found[at] = (factor, intervals)
+    return pl.DataFrame(found, schema=DUAL, orient="row")
 
 
 def _gaps(lines: pl.DataFrame, unpriced: Flags) -> pl.DataFrame:

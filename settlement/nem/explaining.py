@@ -13,8 +13,8 @@ from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 from settlement.engine.saps import WHOLE
 from settlement.meterdata import store
-from settlement.nem import standing, workings
-from settlement.nem.amounts import Prices
+from settlement.nem import workings
+from settlement.nem.amounts import Prices, as_billed
 from settlement.nem.standing import Kind
 from settlement.nem.ufe import Factors
 from settlement.prices import queries as prices
@@ -230,14 +230,19 @@ class _Trace:
         whole_day = settled.generation[self.row] - settled.consumption[self.row]
         net[0, self.span] = (whole_day - self._allocated_ufe())[self.span]
         day_prices = Prices.on(self.day.date, self.day.pins)
-        line = self.worked.points[self.row].with_columns(saps=standing.ON_SAPS)
+        line = as_billed(self.day, self.worked.points[self.row])
         amount = day_prices.apply(line, net)[0].select(figures.to_places(pl.col("amount"), 6))
         distinct = set(day_prices.of(region, saps=on_saps)[self.span])
         regional = None if on_saps else day_prices.regional.get(region)
         saps_price = day_prices.saps.get(region) if on_saps else None
+        secondary = np.isin(
+            np.arange(INTERVALS)[self.span], line["secondary_in"].to_list()[0] or []
+        )
         return {
             "net_generation_kwh": self.kwh(net[0]),
             "tlf": None if on_saps else _plain(self.facts["tlf"]),
+            "secondary_tlf": _plain(line["secondary_tlf"].item()) if secondary.any() else None,
+            "secondary_intervals": int(secondary.sum()),
             "price": _plain(distinct.pop()) if len(distinct) == 1 else None,
             "price_file": file_name(regional.file, self.viewer) if regional else None,
             "average_price": _plain(saps_price.average) if saps_price else None,

@@ -23,7 +23,7 @@ NMI_COLUMNS = (
     *("status", "classification", "connection", "tni", "dlf", "streams", "frmp", "lr", "mdp"),
     *("embedded_network_parent", "embedded_network_child"),
 )
-TNI_COLUMNS = ("region", "local_area", "tlf")
+TNI_COLUMNS = ("region", "local_area", "tlf", "secondary_tlf")
 IS_MSRP = pl.col("role_category") == codes.RoleCategory.MSRP.value
 COUNTS = pl.col("status").is_in(ON_MARKET) | pl.col("embedded_network_parent").is_not_null()
 SOURCES = (

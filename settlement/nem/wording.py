@@ -157,6 +157,18 @@ def _ufe(data: Data) -> Iterator[str]:
     )
 
 
+def _tlf(data: Data) -> str:
+    money = data["money"]
+    if money["secondary_tlf"] is None:
+        return f"TLF {money['tlf']}"
+    secondary = f"secondary TLF {money['secondary_tlf']}"
+    why = f"{data['participant']} was a net generator at {data['tni']}"
+    if data["interval"]:
+        return f"{secondary} ({why})"
+    count = money["secondary_intervals"]
+    return f"TLF {money['tlf']} ({secondary} in the {count} interval(s) when {why})"
+
+
 def _money(data: Data) -> Iterator[str]:
     money = data["money"]
     yield f"Generation - consumption - UFE = {money['net_generation_kwh']} kWh"
@@ -169,6 +181,6 @@ def _money(data: Data) -> Iterator[str]:
         basis = "loaded" if average is None else f"80% of last year's average, ${average}"
         rate = f"x {price} (the SAPS price of {data['region']}: {basis})"
     else:
-        rate = f"x TLF {money['tlf']} x {price} ({data['region']}, {money['price_file']})"
+        rate = f"x {_tlf(data)} x {price} ({data['region']}, {money['price_file']})"
     sign, way = ("-", "by") if money["amount"] < 0 else ("", "to")
     yield f"{rate} = {sign}${abs(money['amount'])}, paid {way} {data['participant'] or 'nobody'}"

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from registry.markets import Market
+from settlement.nem.amounts import lines_of
 from settlement.reports.catalogue import Query, Report
 from settlement.runs import figures, summaries
 from settlement.runs.adapter import ENERGY, FLOWS
@@ -82,7 +83,13 @@ def gaps(query: Query) -> Iterator[pl.DataFrame]:
 
 
 def amounts(query: Query) -> Iterator[pl.DataFrame]:
-    lines = pl.concat(day.table("amounts").with_columns(date=day.date) for day in query.days())
+    money = ["amount", *(["consumed_amount", "sent_out_amount"] if query.detail else [])]
+    lines = pl.concat(
+        (lines_of(day) if query.detail else day.table("amounts")).select(
+            "participant", "tni", *ENERGY, *money, "priced_amount", "provisional", date=day.date
+        )
+        for day in query.days()
+    )
     if not query.viewer.operator:
         lines = lines.filter(pl.col("participant").is_in(list(query.viewer.participants)))
     keys = ["participant", "tni", *(["date"] if query.by == "day" else [])]
@@ -90,10 +97,16 @@ def amounts(query: Query) -> Iterator[pl.DataFrame]:
     summed = lines.group_by(keys).agg(
         pl.col(*ENERGY, "priced_amount").sum(),
         pl.col("provisional").any(),
-        amount=pl.when(whole).then(pl.col("amount").sum()),
+        *(pl.when(whole).then(pl.col(name).sum()).alias(name) for name in money),
     )
     detail: list[pl.Expr | str] = (
-        [figures.to_places(pl.col("priced_amount"), 2), "provisional"] if query.detail else []
+        [
+            figures.to_places(pl.col("priced_amount"), 2),
+            "provisional",
+            figures.to_places(pl.col(money[1:]), 2),
+        ]
+        if query.detail
+        else []
     )
     yield summed.sort(keys).select(
         *keys,

@@ -6,7 +6,9 @@ import polars as pl
 
 from marketfiles.common.errors import InputError
 from registry.access import OPERATOR, Viewer
+from registry.markets import Market
 from settlement.models.runs import Run
+from settlement.nem.amounts import dual_lines
 from settlement.runs import figures, staleness
 from settlement.runs.adapter import ENERGY
 from settlement.runs.results import Day
@@ -22,6 +24,7 @@ SCHEMA = {
     "cause": pl.String(),
     "earlier_run": pl.Int64(),
 }
+DUAL_TLF = "secondary TLF"
 MOST_SUBJECTS_NAMED = 3
 VISIBLE_KWH = 5e-7
 
@@ -74,7 +77,12 @@ def shown(adjustments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-_CAUSES = (staleness.METER_DATA, staleness.STANDING_DATA, *staleness.PRICE_CAUSES.values())
+_CAUSES = (
+    staleness.METER_DATA,
+    staleness.STANDING_DATA,
+    *staleness.PRICE_CAUSES.values(),
+    DUAL_TLF,
+)
 
 
 def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
@@ -87,7 +95,7 @@ def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
         direct = direct.with_columns(
             subject=pl.when(pl.col("id").is_in(own.implode())).then("subject")
         )
-    causes = _causes(direct.unique(), old, new)
+    causes = _causes(pl.concat([direct, _other_tlf(old, new)]).unique(), old, new)
     before, after = (_figures(day, causes, viewer) for day in (old, new))
     both = before.join(after, on=KEY, how="full", nulls_equal=True, coalesce=True, suffix="_new")
 
@@ -110,6 +118,17 @@ def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
         )
         .select(list(SCHEMA))
     )
+
+
+def _other_tlf(old: Day, new: Day) -> pl.DataFrame:
+    """One NMI's change can tip its participant's whole TNI into or out of net generation."""
+    if new.run.market != Market.NEM:
+        return pl.DataFrame(schema=staleness.CONCERNS)
+    line = ["participant", "tni"]
+    cells = (dual_lines(day).select(*line, "secondary_in") for day in (old, new))
+    tipped = pl.concat(cells).explode("secondary_in").unique(keep="none")
+    points = new.points.join(tipped, on=line, how="semi", nulls_equal=True)
+    return points.select("id", cause=pl.lit(DUAL_TLF), subject="tni")
 
 
 def _figures(day: Day, causes: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:

@@ -70,6 +70,8 @@ def revised_day(earlier: Day, pins: Pins, *, standing_columns: list[str]) -> Pla
     changed = [staleness.meter_data(earlier.pins, pins, market, day)]
     if staleness.standing_data(earlier.pins, pins, market, day, trifles=True):
         known, now = now, _standing(market, day, pins)
+        if known.columns != now.columns:  # An earlier release planned it, from less.
+            return whole_day(market, day, pins)
         changed.append(pl.concat([known, now]).unique(keep="none").select("id"))
     ids = pl.concat(changed)
     ids = pl.concat([ids, _fellows(before, ids), _fellows(now, ids)]).unique()

@@ -34,8 +34,9 @@ def _differences(stored: Day) -> list[tuple[str, str]]:
 
 def _in_tables(stored: Day, again: Day) -> Iterator[tuple[str, str]]:
     for name, table in again.tables.items():
-        fresh = table.drop(PLACE, strict=False)
-        kept = stored.table(name).select(fresh.columns)
+        # An earlier release stored fewer columns.
+        shared = [c for c in table.columns if c in stored.table(name).columns and c not in PLACE]
+        fresh, kept = table.select(shared), stored.table(name).select(shared)
         if not kept.equals(fresh):
             odd = pl.concat([kept.unique(), fresh.unique()]).unique(keep="none")
             yield from ((name, subject) for subject in odd.to_series().unique().sort())

@@ -20,8 +20,7 @@ from registry import access, timeline
 from registry.markets import Market
 from settlement import calendar
 from settlement.models.runs import Run
-from settlement.nem import standing
-from settlement.nem.amounts import Prices
+from settlement.nem.amounts import Prices, as_billed
 from settlement.runs import explaining, figures, queries, results
 from settlement.runs.adapter import ENERGY
 from settlement.runs.results import Day
@@ -179,7 +178,7 @@ class Explanation(SettlementPage):
 
 def _money(day: Day, row: pl.DataFrame, net_generation: np.ndarray) -> pl.DataFrame:
     """Prices each interval as though it were a point that had energy in no other."""
-    prices, priced = Prices.on(day.date, day.pins), row.with_columns(saps=standing.ON_SAPS)
+    prices, priced = Prices.on(day.date, day.pins), as_billed(day, row)
     alone = np.where(np.eye(day.periods, dtype=bool), net_generation, np.nan)
     amounts, _ = prices.apply(priced[[0] * day.periods], alone)
     series = prices.of(priced["region"].item(), saps=priced["saps"].item())
