@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -56,7 +56,9 @@ def rows_of(table: DatedTable, frame: pl.DataFrame, *, name: str, reported: bool
         )
     ]
     if table.faults:
-        faults.append(table.faults(frame))
+        absent = [c for c in table.columns if c.required and c.name not in frame.columns]
+        blanks = {column.name: pl.lit(None, column.cell.dtype) for column in absent}
+        faults.append(table.faults(frame.with_columns(**blanks)))
     derived_key = {key: table.derived[key] for key in table.key if key in table.derived}
     blank_key = {key: pl.lit(None, table.schema[key]) for key in table.key if key not in frame}
     frame = frame.with_columns(**(blank_key | derived_key))
@@ -128,6 +130,17 @@ def load(writer: Writer, table: DatedTable, files: Sequence[Rows]) -> list[Count
         return [Counts(unchanged=rows.frame.height) for rows in files]
     writer.replace(table, periods)
     return [outcomes[position] for position in range(len(files))]
+
+
+def foreseen(table: DatedTable, keys: pl.DataFrame, files: Sequence[Rows]) -> pl.DataFrame:
+    """The periods that these subjects will have once the files are loaded."""
+    periods = stored_periods(table, keys)
+    for rows in sorted(
+        (rows for rows in files if rows.table is table), key=lambda r: not r.reported
+    ):
+        theirs = rows.frame.join(keys, on=table.key, how="semi", nulls_equal=True)
+        periods, _ = _merge(periods, replace(rows, frame=theirs))
+    return periods
 
 
 def _absent(frame: pl.DataFrame, other: pl.DataFrame, on: Sequence[str] = ()) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from django.utils import timezone
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
 from gatemeter.services.imports import catalogue, import_paths
+from marketfiles.common.maps import ColumnMap, Mapper
 from marketfiles.common.output import Format
 from registry.models import Import
 
@@ -23,10 +24,28 @@ def import_(
     strict: Annotated[
         bool, typer.Option("--strict", help="Refuse every deviation from a market format.")
     ] = False,
+    kind: Annotated[
+        str | None, typer.Option("--as", metavar="KIND", help="The table that a sheet holds.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map",
+            metavar="HEADING=COLUMN",
+            help="Read a heading as this column. With no column, leave it out.",
+        ),
+    ] = None,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="COLUMN=VALUE", help="Fill an absent column, or its blanks."),
+    ] = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Load standing data, meter data, prices and factors. All or nothing."""
-    result = import_paths(files, strict=strict, dry_run=dry_run, progress=console.SlowProgress())
+    mapper = Mapper(ColumnMap.parse(kind, maps or (), sets or ()))
+    result = import_paths(
+        files, strict=strict, dry_run=dry_run, progress=console.SlowProgress(), mapper=mapper
+    )
     console.warn(result.warnings.lines())
     console.emit(result.summary(), format)
     if dry_run:

@@ -28,12 +28,16 @@ class Column:
 @dataclass(frozen=True)
 class Layout:
     """A `generic` layout needs so little that other files have it too, as usage files have an NMI
-    and a suffix. It fits only a header that has all it needs and is mostly its own.
+    and a suffix. It fits only a header that has all it needs and is mostly its own. No
+    header fits without the column that the layout is `known_by`. If there is an `identity`, those
+    are the only columns that a row for a stored subject needs.
     """
 
     kind: str
     columns: tuple[Column, ...]
     generic: bool = False
+    known_by: str | None = None
+    identity: tuple[str, ...] = ()
 
     @cached_property
     def _by_heading(self) -> dict[str, Column]:
@@ -54,6 +58,15 @@ class Layout:
         found = self.found(headings)
         return [c.name for c in self.columns if c.required and c.name not in found]
 
+    def can_amend(self, headings: Iterable[str]) -> bool:
+        found = self.found(headings)
+        return bool(self.identity) and found > set(self.identity)
+
+    def fits(self, headings: Sequence[str]) -> bool:
+        """Whether every heading is one of its own, and they are enough."""
+        all_known = all(self.column(heading) for heading in headings if heading.strip())
+        return all_known and (not self.missing(headings) or self.can_amend(headings))
+
 
 def find_header(
     rows: Sequence[Sequence[str]], layouts: Iterable[Layout]
@@ -63,6 +76,8 @@ def find_header(
     for layout in layouts:
         for position, cells in enumerate(rows):
             found, complete = len(layout.found(cells)), not layout.missing(cells)
+            if layout.known_by and layout.known_by not in layout.found(cells):
+                continue
             if layout.generic and not (complete and 2 * found > sum(map(bool, map(fold, cells)))):
                 continue
             if (complete or found >= 2) and (found, complete) > best_score:

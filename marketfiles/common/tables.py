@@ -9,7 +9,8 @@ import polars as pl
 from marketfiles.common import dates, limits
 from marketfiles.common.cells import YES_NO, Unlisted
 from marketfiles.common.errors import MOST_LISTED, InputError, Problems, quoted
-from marketfiles.common.layouts import Column, Layout, find_header
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.maps import LEFT_OUT, ColumnMap, Mapper, column_named
 from marketfiles.common.output import unguard
 from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last, read_sheets
 from marketfiles.common.sources import Source
@@ -24,11 +25,16 @@ AS_REPORTED = Column("as_reported", YES_NO)
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has `line`, then the layout's columns that the file holds. A blank is null."""
+    """`frame` has `line`, then the layout's columns that the file holds. A blank is null.
+
+    `lacking` words each absent column that only a new subject needs.
+    """
 
     name: str
     layout: Layout
     frame: pl.DataFrame
+    lacking: tuple[str, ...] = ()
+    header_line: int | None = None
 
 
 def read_tables(
@@ -38,6 +44,7 @@ def read_tables(
     warnings: Problems,
     strict: bool = False,
     on_rows: Callable[[int], None] = lambda count: None,
+    mapper: Mapper | None = None,
 ) -> list[Table]:
     """Each table in the file, known by its header. A refusal lists every bad row.
 
@@ -45,26 +52,29 @@ def read_tables(
     """
     limits.TABLE_FILE.check(source.size, file=source.name)
     tables, skipped, problems = [], [], Problems()
+    mapper, left_out = mapper or Mapper(), False
     for sheet in read_sheets(source, warnings):
+        if mapper.leaves_out(sheet.name):
+            left_out = True
+            continue
         start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
-        header = find_header([cells for _, cells in start], layouts)
+        header = mapper.header(sheet.name, start, layouts, warnings)
         if header is None:
             skipped += [sheet.name] if start else []
             continue
-        position, layout = header
         rows = judging_the_last(
-            chain(start[position + 1 :], sheet.rows),
-            width=len(start[position][1]) if _stops_mid_line(source) else 0,
+            chain(start[header.first :], sheet.rows),
+            width=len(header.row[1]) if _stops_mid_line(source) else 0,
             file=sheet.name,
             warnings=warnings,
         )
-        reader = TableReader(sheet, layout, warnings=warnings, strict=strict)
+        reader = TableReader(sheet, header.layout, warnings=warnings, strict=strict, map=header.map)
         try:
-            tables.append(reader.read(start[position], rows, on_rows))
+            tables.append(reader.read(header.row, rows, on_rows))
         except InputError as error:
             problems.extend(error.problems)
     problems.refuse_if_any()
-    if not tables:
+    if not tables and not left_out:
         kinds = ", ".join(layout.kind for layout in layouts)
         cause = f"has no header row of a known table ({kinds})" if skipped else "is empty"
         raise InputError(cause, file=source.name)
@@ -77,6 +87,17 @@ def _stops_mid_line(source: Source) -> bool:
     return not source.is_workbook and not source.tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
 
+def _texts(rows: Sequence[Row], positions: Sequence[int]) -> list[str]:
+    if len(positions) == 1:
+        return [cells[positions[0]] for _, cells in rows]
+    return [joined([cells[position] for position in positions]) for _, cells in rows]
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Such as a date and a time. A workbook gives a date as its midnight."""
+    return " ".join(part.strip().removesuffix("T00:00:00") for part in parts if part.strip())
+
+
 def add_faults(problems: Problems, faults: pl.DataFrame, *, file: str) -> None:
     """Adds a frame of `line` and `message`, in line order."""
     first = faults.sort("line", maintain_order=True).head(MOST_LISTED)
@@ -87,8 +108,19 @@ def add_faults(problems: Problems, faults: pl.DataFrame, *, file: str) -> None:
 class TableReader:
     """Reads the rows under one header."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, *, warnings: Problems, strict: bool) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        layout: Layout,
+        *,
+        warnings: Problems,
+        strict: bool,
+        map: ColumnMap | None = None,
+    ) -> None:
         self.sheet = sheet
+        self.map = map or ColumnMap()
+        self.constants: dict[Column, str] = {}
+        self.lacking: list[str] = []
         self.layout = layout
         self.warnings = warnings
         self.strict = strict
@@ -103,28 +135,35 @@ class TableReader:
         for chunk in self._chunks(header[1], columns, rows):
             chunks.append(chunk)
             on_rows(sum(map(len, chunks)))
-        texts = pl.concat(chunks)
+        texts = self._filled(pl.concat(chunks))
         graced = pl.lit(False)
         if AS_REPORTED.name in texts.columns and not self.strict:
             graced = pl.col(AS_REPORTED.name).str.contains("(?i)^(y|true|1)").fill_null(False)
         texts = texts.with_columns(_graced=graced)
-        frame = texts.select("line", *(self._parse(texts, c) for c in columns.values()))
+        present = dict.fromkeys([*columns, *self.constants])
+        frame = texts.select("line", *(self._parse(texts, column) for column in present))
         problems = Problems()
         if self.faults:
             add_faults(problems, pl.concat(self.faults), file=self.sheet.name)
             problems.unlisted += max(self.too_wide - MOST_LISTED, 0)
         problems.refuse_if_any()
-        return Table(self.sheet.name, self.layout, frame)
+        return Table(self.sheet.name, self.layout, frame, tuple(self.lacking), header[0] or None)
 
-    def _columns(self, line: int, headings: list[str]) -> dict[int, Column]:
+    def _columns(self, line: int, headings: list[str]) -> dict[Column, list[int]]:
+        """Where each column's text is. Headings that are mapped to one column are joined."""
         file, problems = self.sheet.name, Problems()
-        columns: dict[int, Column] = {}
-        for position, heading in enumerate(headings):
-            column = self.layout.column(heading)
-            if column in columns.values():
-                problems.add(f"column {quoted(heading)} is there twice", file=file, line=line)
+        columns: dict[Column, list[int]] = {}
+        targets = self.map.targets(headings)
+        for position, (heading, target) in enumerate(zip(headings, targets, strict=True)):
+            if target == LEFT_OUT:
+                continue
+            column = column_named(target, self.layout) if target else self.layout.column(heading)
+            if column in columns and not (target and targets[columns[column][0]]):
+                other = headings[columns[column][0]]
+                also = "" if other == heading else f", also as {quoted(other)}"
+                problems.add(f"column {quoted(heading)} is there twice{also}", file=file, line=line)
             elif column:
-                columns[position] = column
+                columns.setdefault(column, []).append(position)
             elif heading.strip():
                 nearest = self.layout.nearest(heading)
                 self.warnings.add(
@@ -133,21 +172,40 @@ class TableReader:
                     file=file,
                     line=line,
                 )
-        for name in self.layout.missing(headings):
-            typed = [h for h in headings if not self.layout.column(h)]
+        for name, text in self.map.constants.items():
+            if column := self.layout.column(name):
+                self.constants[column] = text
+        names = [column.name for column in (*columns, *self.constants)]
+        typed = [h for h in self.map.renamed(headings) if h.strip() and not self.layout.column(h)]
+        for name in self.layout.missing(names):
             hint = next(
                 (f". Is it {quoted(h)}?" for h in typed if self.layout.nearest(h) == name), ""
             )
-            problems.add(
-                f"the {self.layout.kind} table needs a column {name}{hint}", file=file, line=line
-            )
+            self.lacking.append(f"the {self.layout.kind} table needs a column {name}{hint}")
+        # A report or a request file also has an NMI and a few of its fields, among other columns.
+        if not self.layout.can_amend(names) or (typed and not self.map.kind):
+            problems.add_lines(((line, message) for message in self.lacking), file=file)
         problems.refuse_if_any()
         return columns
 
+    def _filled(self, texts: pl.DataFrame) -> pl.DataFrame:
+        for column, text in self.constants.items():
+            try:
+                column.cell.parse(text)
+            except ValueError as error:
+                raise InputError(f"the value set for {column.name}: {error}") from error
+            own = pl.col(column.name) if column.name in texts.columns else pl.lit(None, pl.String)
+            texts = texts.with_columns(own.fill_null(pl.lit(text)).alias(column.name))
+        return texts
+
     def _chunks(
-        self, headings: list[str], columns: dict[int, Column], rows: Iterator[Row]
+        self, headings: list[str], columns: dict[Column, list[int]], rows: Iterator[Row]
     ) -> Iterator[pl.DataFrame]:
-        width = max(position for position, heading in enumerate(headings, 1) if heading.strip())
+        named = zip(headings, self.map.targets(headings), strict=True)
+        width = max(
+            (n for n, (text, to) in enumerate(named, 1) if text.strip() or to is not None),
+            default=0,
+        )
         while True:
             chunk = list(islice(rows, ROWS_PER_CHUNK))
             # Files joined end to end repeat their header.
@@ -155,8 +213,8 @@ class TableReader:
             frame = pl.DataFrame(
                 [pl.Series("line", [line for line, _ in kept], pl.Int64)]
                 + [
-                    pl.Series(column.name, [cells[position] for _, cells in kept], pl.String)
-                    for position, column in columns.items()
+                    pl.Series(column.name, _texts(kept, positions), pl.String)
+                    for column, positions in columns.items()
                 ]
             )
             trimmed = pl.col(pl.String).str.strip_chars().str.strip_chars("\u200b\ufeff")

@@ -50,7 +50,14 @@ class DatedTable:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.kind, (*self.columns, AS_REPORTED), generic=self.generic)
+        required = [column.name for column in self.columns if column.required]
+        parts = {*self.key}.union(
+            *(self.derived[k].meta.root_names() for k in self.key if k in self.derived)
+        )
+        # A price is for the days that it states, so it is never amended without them.
+        identity = () if "to" in required else tuple(name for name in required if name in parts)
+        columns = (*self.columns, AS_REPORTED)
+        return Layout(self.kind, columns, generic=self.generic, identity=identity)
 
     @cached_property
     def schema(self) -> dict[str, pl.DataType]:

@@ -11,6 +11,7 @@ from marketfiles.common.cells import Code, Nmi, Text
 from marketfiles.common.errors import InputError
 from marketfiles.common.layouts import Column, Layout
 from registry import codes, operations, timeline
+from registry.children import inherited, of_new_child
 from registry.codes import Role
 from registry.tables import EMBEDDED_NETWORKS, NMIS
 from registry.tables.nem import NETWORK_ID
@@ -77,8 +78,7 @@ def set_up(
             values={"embedded_network_parent": network},
         )
     for nmi, child in zip(nmis, children, strict=True) if gates else ():
-        values = {"embedded_network_child": network, "lnsp": enm, "lr": gates[0]["frmp"]}
-        values |= {"tni": gates[0]["tni"], "dlf": gates[0]["dlf"]}
+        values = {"embedded_network_child": network, "lnsp": enm, **inherited(gates[0])}
         own = {name: value for name, value in child.items() if name != "nmi" and value is not None}
         if existing := planner.current(NMIS, nmi):
             _adopt(planner, existing, values, own)
@@ -159,16 +159,7 @@ def _adopt(planner: NemPlanner, point: Period, values: Period, own: Period) -> N
 
 
 def _create(planner: NemPlanner, nmi: str, values: Period, own: Period, *, parent: Period) -> None:
-    region = codes.region_of(parent["tni"])
-    defaults = {
-        "status": "A" if "frmp" in own else "N",
-        "classification": "SMALL",
-        "jurisdiction": parent["jurisdiction"] or (region and region[:-1]),
-        "frmp": parent["frmp"],
-    }
-    if parent["connection"] != NMIS.blank["connection"]:
-        defaults["connection"] = parent["connection"]
-    values = defaults | values | own
+    values = of_new_child(parent, on_market="frmp" in own) | values | own
     planner.request(
         "create",
         code=planner.code(CREATE_CHILD, values),

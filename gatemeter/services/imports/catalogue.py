@@ -6,10 +6,13 @@ from functools import partial
 import polars as pl
 
 from marketfiles.common.errors import InputError, quoted
+from marketfiles.common.layouts import Layout
 from registry import exporting, queries, tables
+from registry.children import ChildrenLoader
 from registry.loaders import Loader
 from registry.msats.loading import MsatsLoader
 from registry.nsp_table import NspTableLoader
+from registry.partial import PartialLoader
 from registry.tables import DatedTable
 from settlement import tables as settlement_tables
 from settlement.meterdata.nem import MdffLoader
@@ -37,6 +40,14 @@ LOADERS: list[type[Loader]] = [
     UfeFactorLoader,
     MsatsLoader,
     NspTableLoader,
+    # These build on what the others have queued, so they come last.
+    PartialLoader,
+    ChildrenLoader,
+]
+
+LAYOUTS: list[Layout] = [
+    *(table.layout for table in DATED_TABLES),
+    *(layout for loader in LOADERS for layout in loader.layouts),
 ]
 
 # Tables that are not dated, and so are exported by their own app.

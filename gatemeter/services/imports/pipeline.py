@@ -13,12 +13,14 @@ from django.db import transaction
 from gatemeter.services.imports import catalogue, senders
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.maps import Mapper
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import read_tables
 from registry import merging, operations, preview, references
 from registry.access import OPERATOR, Viewer
 from registry.loaders import ImportJob, Loader, Progress
 from registry.models import Import
+from registry.partial import PartialLoader
 
 if TYPE_CHECKING:
     from django.contrib.auth.models import User
@@ -55,10 +57,13 @@ def import_paths(
     strict: bool = False,
     dry_run: bool = False,
     progress: Progress | None = None,
+    mapper: Mapper | None = None,
 ) -> ImportResult:
     with _scratch() as scratch:
         files = sources.from_paths(paths, scratch=scratch)
-        return import_sources(files, user=user, strict=strict, dry_run=dry_run, progress=progress)
+        return import_sources(
+            files, user=user, strict=strict, dry_run=dry_run, progress=progress, mapper=mapper
+        )
 
 
 def import_sources(
@@ -68,6 +73,7 @@ def import_sources(
     strict: bool = False,
     dry_run: bool = False,
     progress: Progress | None = None,
+    mapper: Mapper | None = None,
     sender: Viewer = OPERATOR,
     on_result: Callable[[ImportResult], None] = lambda result: None,
 ) -> ImportResult:
@@ -79,7 +85,7 @@ def import_sources(
         loaders = [loader(job) for loader in catalogue.LOADERS]
         kept = False
         try:
-            _read_all(files, job, loaders, sender)
+            _read_all(files, job, loaders, sender, mapper or Mapper())
             senders.refuse_others_data(sender, loaders)
             for loader in loaders:
                 loader.stage()
@@ -119,7 +125,11 @@ def _collecting(problems: Problems) -> Iterator[None]:
 
 
 def _read_all(
-    files: Sequence[Source], job: ImportJob, loaders: Sequence[Loader], sender: Viewer
+    files: Sequence[Source],
+    job: ImportJob,
+    loaders: Sequence[Loader],
+    sender: Viewer,
+    mapper: Mapper,
 ) -> None:
     problems = Problems()
     for position, file in enumerate(files):
@@ -128,32 +138,39 @@ def _read_all(
         with _collecting(problems):
             for source in sources.unpack(file, scratch=job.scratch):
                 with _collecting(problems):
-                    _read(source, job, loaders, sender)
+                    _read(source, job, loaders, sender, mapper)
+    with _collecting(problems):
+        mapper.refuse_unused(after_refusal=bool(problems))
     problems.refuse_if_any()
     merging.refuse_contradictions([rows for _, rows in job.dated])
 
 
-def _read(source: Source, job: ImportJob, loaders: Sequence[Loader], sender: Viewer) -> None:
+def _read(
+    source: Source, job: ImportJob, loaders: Sequence[Loader], sender: Viewer, mapper: Mapper
+) -> None:
     for loader in loaders:
-        if loader.accepts(source):
+        if source.name not in mapper.by_sheet and loader.accepts(source):
             senders.admit(sender, loader, source)
             loader.read(source)
             return
     dated = {table.kind: table for table in catalogue.DATED_TABLES}
     owners = {layout.kind: loader for loader in loaders for layout in loader.layouts}
-    layouts = [table.layout for table in dated.values()]
-    layouts += [layout for loader in loaders for layout in loader.layouts]
+    partial = next(loader for loader in loaders if isinstance(loader, PartialLoader))
     for table in read_tables(
         source,
-        layouts,
+        catalogue.LAYOUTS,
         warnings=job.warnings,
         strict=job.strict,
         on_rows=_row_progress(source, job),
+        mapper=mapper,
     ):
         senders.admit(sender, owners.get(table.layout.kind), source)
         if table.layout.kind in dated:
             rows = merging.rows_of(dated[table.layout.kind], table.frame, name=table.name)
-            job.add_rows(source, rows)
+            if table.lacking:
+                partial.add(source, table, rows)
+            else:
+                job.add_rows(source, rows)
         else:
             owners[table.layout.kind].read_table(source, table)
 

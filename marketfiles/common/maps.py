@@ -1,0 +1,187 @@
+"""Reading a sheet under other headings than a table's own, with values for columns it lacks."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.layouts import Column, Layout, find_header, fold
+from marketfiles.common.sheets import Row
+
+LEFT_OUT = ""
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    """`columns` gives a heading, or a position such as `#3`, its column or LEFT_OUT.
+
+    `constants` fill absent columns and blank cells. `header` is the line of the headings, 0 if
+    there are none, or None to look for it.
+    """
+
+    kind: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, str] = field(default_factory=dict)
+    header: int | None = None
+
+    @classmethod
+    def parse(cls, kind: str | None, maps: Iterable[str], sets: Iterable[str]) -> "ColumnMap":
+        """From `HEADING=COLUMN` and `COLUMN=VALUE`. A heading or a value may hold an equals."""
+        columns = _pairs(maps, str.rpartition, "HEADING=COLUMN")
+        constants = _pairs(sets, str.partition, "COLUMN=VALUE")
+        if blank := [name for name, value in constants.items() if not value]:
+            raise InputError(f"{quoted(blank[0])} is set to nothing. Write it as COLUMN=VALUE")
+        return cls(kind, columns, constants)
+
+    def keys(self, headings: Sequence[str]) -> list[str | None]:
+        """For each heading, the key of `columns` that speaks of it."""
+        exact = {key.strip(): key for key in self.columns}
+        folded = {fold(key): key for key in self.columns if not re.fullmatch("#[0-9]+", key)}
+        folded.pop("", None)
+        return [
+            exact.get(f"#{position}") or exact.get(heading.strip()) or folded.get(fold(heading))
+            for position, heading in enumerate(headings, start=1)
+        ]
+
+    def targets(self, headings: Sequence[str]) -> list[str | None]:
+        """For each heading, the column that it is mapped to, LEFT_OUT, or None if not mapped."""
+        return [None if key is None else self.columns[key] for key in self.keys(headings)]
+
+    def renamed(self, headings: Sequence[str]) -> list[str]:
+        pairs = zip(headings, self.targets(headings), strict=True)
+        return [heading if target is None else target for heading, target in pairs]
+
+
+def _pairs(
+    texts: Iterable[str], split: Callable[[str, str], tuple[str, str, str]], form: str
+) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in split(text, "="))
+        if not (name and equals):
+            raise InputError(f"{quoted(text)} is not written as {form}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{quoted(name)} is given twice, differently")
+    return pairs
+
+
+@dataclass(frozen=True)
+class Header:
+    """How to read one sheet. Its values start at `first` among the rows that hold anything."""
+
+    first: int
+    row: Row
+    layout: Layout
+    map: ColumnMap
+
+
+def layout_named(kind: str, layouts: Sequence[Layout]) -> Layout:
+    for layout in layouts:
+        if fold(layout.kind) == fold(kind):
+            return layout
+    kinds = ", ".join(layout.kind for layout in layouts)
+    raise InputError(f"there is no table {quoted(kind)}. Choose from {kinds}")
+
+
+def column_named(name: str, layout: Layout) -> Column:
+    if column := layout.column(name):
+        return column
+    nearest = layout.nearest(name)
+    hint = f". Did you mean {nearest}?" if nearest else ""
+    raise InputError(f"the {layout.kind} table has no column {quoted(name)}{hint}")
+
+
+class Mapper:
+    """Chooses how each sheet of one import is read.
+
+    `for_all` speaks of every table, and `by_sheet` of the sheet of that name, where None leaves it
+    out. With neither, `recall` may know a row as headings that were mapped before.
+    """
+
+    def __init__(
+        self,
+        for_all: ColumnMap | None = None,
+        *,
+        by_sheet: Mapping[str, ColumnMap | None] | None = None,
+        recall: Callable[[Sequence[str]], ColumnMap | None] = lambda headings: None,
+    ) -> None:
+        self.for_all = for_all or ColumnMap()
+        self.by_sheet = by_sheet or {}
+        self.recall = recall
+        self.mapped: list[Header] = []
+
+    def leaves_out(self, sheet: str) -> bool:
+        return sheet in self.by_sheet and self.by_sheet[sheet] is None
+
+    def header(
+        self, sheet: str, start: Sequence[Row], layouts: Sequence[Layout], warnings: Problems
+    ) -> Header | None:
+        if not start:
+            return None
+        plain = _found(start, layouts, ColumnMap())
+        is_clear = plain is not None and plain.layout.fits(plain.row[1])
+        map = self.by_sheet.get(sheet) or self.for_all
+        if map == ColumnMap():
+            return plain if is_clear else self._recalled(sheet, start, layouts, warnings) or plain
+        header = _found(start, layouts, map)
+        is_other = header is None or not (
+            _is_whole(header) or (plain and plain.layout is header.layout)
+        )
+        if is_clear and is_other and sheet not in self.by_sheet:
+            return plain  # Another table of the same call, which the map is not about.
+        self.mapped += [header] if header else []
+        return header
+
+    def refuse_unused(self, *, after_refusal: bool) -> None:
+        """A mistyped heading or column must not pass as if it had been followed."""
+        map, problems = self.for_all, Problems()
+        if map == ColumnMap() or (after_refusal and not self.mapped):
+            return
+        if not self.mapped:
+            table = f"{map.kind} table" if map.kind else "table"
+            raise InputError(f"no file could be read as a {table} with these headings and values")
+        met = {key for header in self.mapped for key in map.keys(header.row[1])}
+        for heading in map.columns:
+            if heading not in met:
+                there = ", ".join(quoted(h) for h in self.mapped[0].row[1][:40])
+                problems.add(f"no table has the heading {quoted(heading)}. There are {there}")
+        problems.refuse_if_any()
+        for name in map.constants:
+            if not any(header.layout.column(name) for header in self.mapped):
+                column_named(name, self.mapped[0].layout)
+
+    def _recalled(
+        self, sheet: str, start: Sequence[Row], layouts: Sequence[Layout], warnings: Problems
+    ) -> Header | None:
+        """Saved constants are not used unseen: last month's date or NMI may be wrong now."""
+        for line, cells in start:
+            if saved := self.recall(cells):
+                message = f"read as {saved.kind}, with the mapping saved for these headings"
+                warnings.add(message, file=sheet, line=line)
+                return _found(start, layouts, ColumnMap(saved.kind, saved.columns, header=line))
+        return None
+
+
+def _is_whole(header: Header) -> bool:
+    return not header.layout.missing([*header.map.renamed(header.row[1]), *header.map.constants])
+
+
+def _found(start: Sequence[Row], layouts: Sequence[Layout], map: ColumnMap) -> Header | None:
+    among = [layout_named(map.kind, layouts)] if map.kind else layouts
+    if map.header == 0:
+        width = max(len(cells) for _, cells in start)
+        return Header(0, (0, [""] * width), among[0], map)
+    rows = [
+        [*map.renamed(cells), *map.constants] if map.header in (None, line) else []
+        for line, cells in start
+    ]
+    if map.kind:
+        # A title row also gains the constants and the columns that are mapped by position.
+        scores = [(len(among[0].found(row)), len(row)) for row in rows]
+        best = max(scores)[0]
+        position = next(at for at, (found, _) in enumerate(scores) if found == best)
+        if best == len(among[0].found(map.constants)):
+            position = scores.index(max(scores))
+        return Header(position + 1, start[position], among[0], map)
+    found = find_header(rows, among)
+    return found and Header(found[0] + 1, start[found[0]], found[1], map)
