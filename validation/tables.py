@@ -93,7 +93,7 @@ REQUEST_CODES = DatedTable(
         Column("days_back", Window()),
         Column("days_to_object", Integer(most=MOST_DAYS)),
         Column("days_to_clear", Integer(most=MOST_DAYS)),
-        Column("action", Choice(("change", "create", "backdate"))),
+        Column("action", Choice(("change", "create", "backdate", "reverse"))),
         Column("required", _FIELDS),
         Column("optional", _FIELDS),
         Column("basis", Text()),

@@ -4,16 +4,17 @@ import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from typing import ClassVar
 
 from registry import timeline
 from registry.markets import Market
 from registry.tables import DatedTable
 from registry.timeline import Period
+from validation.requests.conflicts import Claims
 from validation.requests.drafts import Draft, Store
 from validation.requests.terms import Place, Terms
-from validation.requests.types import Fault, Holder, Request
+from validation.requests.types import Fault, Holder, Request, Verdict
 from validation.rules.base import Rule
 
 
@@ -43,6 +44,10 @@ class Adapter(ABC):
     @abstractmethod
     def place(self, request: Request, draft: Draft) -> Place: ...
 
+    def spelt_out(self, request: Request, terms: Terms, draft: Draft) -> Request:
+        """The request with the values that its code implies."""
+        return request
+
     @abstractmethod
     def subject_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterable[Fault]:
         """Why the request cannot be applied at all: no such point, or one that already exists."""
@@ -52,24 +57,39 @@ class Adapter(ABC):
         """Faults and warnings that do not stop it being applied, such as the wrong initiator."""
 
     def apply(self, request: Request, terms: Terms, draft: Draft) -> None:
+        table, changed = self.tables[request.kind], self.applied(request, terms, draft)
+        draft.set(table, request.subject, timeline.coalesce(self.derived(table, changed)))
+
+    def applied(self, request: Request, terms: Terms, draft: Draft) -> list[Period]:
+        """The subject's timeline with the request laid over it."""
         table = self.tables[request.kind]
         periods = draft.periods(table, request.subject)
         if terms.action == "backdate":
-            changed = [periods[0] | {"start": request.start}, *periods[1:]]
-        else:
-            blank = table.blank | {request.kind: request.subject}
-            changed = timeline.overlay(
-                periods,
-                start=request.start,
-                end=request.end,
-                values=request.changes,
-                fill=blank if terms.action == "create" else None,
-            )
-        draft.set(table, request.subject, timeline.coalesce(self.derived(table, changed)))
+            return [periods[0] | {"start": request.start}, *periods[1:]]
+        blank = table.blank | {request.kind: request.subject}
+        return timeline.overlay(
+            periods,
+            start=request.start,
+            end=request.end,
+            values=request.changes,
+            fill=blank if terms.action == "create" else None,
+        )
 
     def derived(self, table: DatedTable, periods: list[Period]) -> list[Period]:
         """The periods with their derived fields worked out."""
         return table.frame(periods).to_dicts() if table.derived else periods
+
+    def catch_up(self, request: Request, draft: Draft, *, since: datetime) -> Iterable[Fault]:
+        """Has an applied request follow what completed while it was open, and says how."""
+        return ()
+
+    def allow_for_open(self, verdict: Verdict, draft: Draft, claims: Claims) -> bool:
+        """Turns errors that open requests will mend into warnings. True if there were any."""
+        return False
+
+    def cautions(self, request: Request, draft: Draft) -> Iterable[Fault]:
+        """Warnings that no rule on standing data gives. The whole plan has been applied."""
+        return ()
 
     def follow_on(self, drafts: Sequence[Draft]) -> None:  # noqa: B027
         """Makes the changes that requests bring with them, once all have been applied."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 
 from marketfiles.common.errors import InputError, quoted
@@ -17,7 +17,7 @@ from validation.requests.types import NAMES, Fault, Holder, Request, Verdict, fa
 from validation.rules.requests import CR_CODE, CR_DATE, CR_INITIATOR, CR_PLAN
 
 # A plan's points are made before they are changed, whatever order its requests came in.
-ACTIONS_IN_ORDER = ("create", "backdate", "change")
+ACTIONS_IN_ORDER = ("create", "backdate", "reverse", "change")
 # A certificate with longer than this to run is no cause for a warning.
 RENEWAL_NOTICE = timedelta(days=365)
 
@@ -25,18 +25,23 @@ RENEWAL_NOTICE = timedelta(days=365)
 class Case:
     """`day` is when the requests were, or would be, lodged.
 
-    Once `lodged`, their dates have been accepted, and values that have since arrived by another
-    way are no fault.
+    Once they have a `lodged_at`, their dates have been accepted, and values that have since arrived
+    by another way are no fault.
     """
 
     def __init__(
-        self, requests: Sequence[Request], store: Store, *, day: date, lodged: bool = False
+        self,
+        requests: Sequence[Request],
+        store: Store,
+        *,
+        day: date,
+        lodged_at: datetime | None = None,
     ) -> None:
         if len({request.market for request in requests}) > 1:
             raise InputError("a plan's requests must all be for one market")
-        self.requests = requests
+        self.requests = list(requests)
         self.day = day
-        self.lodged = lodged
+        self.lodged_at = lodged_at
         self.adapter = adapter_for(requests[0].market)
         self.draft = Draft(store)
         self.verdicts = [Verdict(request) for request in requests]
@@ -60,6 +65,8 @@ class Case:
             self.draft.position = position
             verdict = self.verdicts[position]
             if terms := self._check(verdict, book):
+                verdict.request = self.adapter.spelt_out(verdict.request, terms, self.draft)
+                self.requests[position] = verdict.request
                 self._lay(verdict, terms)
 
     def _check(self, verdict: Verdict, book: CodeBook) -> Terms | None:
@@ -73,8 +80,9 @@ class Case:
         if terms := book.terms(request.code, place):
             self.terms[self.draft.position] = terms, place
             verdict.add(*formalities.field_faults(request, terms))
-            if not self.lodged:
+            if not self.lodged_at:
                 verdict.add(*formalities.window_faults(request, terms, place, today=self.day))
+                verdict.add(*formalities.end_date_faults(request, terms, book))
         elif not request.spoils("code"):
             about = NAMES[request.kind]
             message = f"{quoted(request.code)} is not a request code in force for {about}"
@@ -97,6 +105,8 @@ class Case:
         table = self.adapter.tables[request.kind]
         before = self.draft.periods(table, request.subject)
         self.adapter.apply(request, terms, self.draft)
+        if self.lodged_at:
+            verdict.add(*self.adapter.catch_up(request, self.draft, since=self.lodged_at))
         if before and request.changes:
             verdict.add(*formalities.replaced_values(request, before))
             claims = self._same_day[request.start]
@@ -105,8 +115,13 @@ class Case:
             same = timeline.coalesce(before) == self.draft.periods(table, request.subject)
             # To a stranger, this fault would confirm a guess at who holds a role.
             rightful = all(fault.rule != CR_INITIATOR.code for fault in verdict.errors)
-            if same and rightful and not self.lodged and not request.flaws:
+            if same and rightful and not self.lodged_at and not request.flaws:
                 verdict.add(formalities.changes_nothing(request))
+
+    def allow_for_open(self, claims: Claims) -> bool:
+        """Whether any verdict now rests on an open request."""
+        allowed = [self.adapter.allow_for_open(v, self.draft, claims) for v in self.verdicts]
+        return any(allowed)
 
     def blame(self, fault: Fault) -> None:
         """Puts a standing-data fault on the requests nearest to it, or else on all of them."""

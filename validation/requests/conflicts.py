@@ -1,45 +1,67 @@
 """Which fields of which points are spoken for by open requests."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
+from registry import timeline
 from registry.queries import VALUES_PER_QUERY
 from validation.models.requests import OPEN_STATUSES, ChangeRequest
 from validation.requests.types import Fault, Request, fault_of
 from validation.rules.requests import CR_CONFLICT
 
 
+class Claim(NamedTuple):
+    """What one open request will set on its point, and when."""
+
+    claimant: str
+    start: date
+    end: date
+    changes: Mapping[str, Any]
+
+
 class Claims:
     def __init__(self) -> None:
-        self._claimants: dict[tuple[str, str, str], str] = {}
+        self._claims: dict[tuple[str, str], list[Claim]] = defaultdict(list)
+        self._read: set[str] = set()
 
     @classmethod
     def of_open_requests(cls, subjects: Iterable[str]) -> "Claims":
-        claims, wanted = cls(), sorted(set(subjects))
+        claims = cls()
+        claims._read_open_requests(subjects)
+        return claims
+
+    def _read_open_requests(self, subjects: Iterable[str]) -> None:
+        wanted = sorted(set(subjects) - self._read)
+        self._read.update(wanted)
         for first in range(0, len(wanted), VALUES_PER_QUERY):
             # The status is tested here, or SQLite may walk its index and not the subject's.
             rows = ChangeRequest.objects.filter(
                 subject__in=wanted[first : first + VALUES_PER_QUERY]
             )
-            for id, status, kind, subject, changes in rows.values_list(
-                "id", "status", "kind", "subject", "changes"
+            for id, status, kind, subject, start, last, changes in rows.values_list(
+                "id", "status", "kind", "subject", "date", "end_date", "changes"
             ):
-                if status in OPEN_STATUSES:
-                    claims._add(kind, subject, changes, f"open request {id}")
-        return claims
+                if status in OPEN_STATUSES and start:
+                    claim = Claim(f"open request {id}", start, timeline.end_after(last), changes)
+                    self._claims[kind, subject].append(claim)
 
     def add(self, request: Request, claimant: str) -> None:
-        self._add(request.kind, request.subject, request.changes, claimant)
+        claim = Claim(claimant, request.start, request.end, request.changes)
+        self._claims[request.kind, request.subject].append(claim)
 
-    def _add(self, kind: str, subject: str, changes: Mapping[str, Any], claimant: str) -> None:
-        for name in _fields(changes):
-            self._claimants.setdefault((kind, subject, name), claimant)
+    def on(self, kind: str, subjects: Iterable[str]) -> list[Claim]:
+        """Those on any points, whose open requests are read if they have not been."""
+        self._read_open_requests(wanted := sorted(set(subjects)))
+        return [claim for subject in wanted for claim in self._claims[kind, subject]]
 
     def faults(self, request: Request) -> Iterator[Fault]:
         contested: dict[str, list[str]] = {}
+        claims = self._claims.get((request.kind, request.subject), [])
         for name in _fields(request.changes):
-            if claimant := self._claimants.get((request.kind, request.subject, name)):
-                contested.setdefault(claimant, []).append(name)
+            if claim := next((c for c in claims if name in _fields(c.changes)), None):
+                contested.setdefault(claim.claimant, []).append(name)
         for claimant, names in contested.items():
             message = f"{claimant} also changes the {', '.join(names)} of {request.subject}"
             yield fault_of(request, CR_CONFLICT, message)

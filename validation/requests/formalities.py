@@ -1,12 +1,14 @@
 """The checks on a request's dates and fields that are the same in both markets."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
 from registry import business_days, timeline
+from registry.markets import Market
 from registry.timeline import Period
-from validation.requests.terms import Place, Terms
+from validation.requests.terms import CodeBook, Place, Terms
 from validation.requests.types import Fault, Request, fault_of
 from validation.rules.requests import CR_DATE, CR_FIELDS, CR_REPLACES
 
@@ -34,6 +36,17 @@ def window_faults(request: Request, terms: Terms, place: Place, *, today: date) 
             f"to {limit}, and {request.date} is beyond that"
         )
         yield fault_of(request, CR_DATE, message)
+
+
+def end_date_faults(request: Request, terms: Terms, book: CodeBook) -> Iterator[Fault]:
+    if request.market is Market.NEM and request.end_date and terms.direction != "retrospective":
+        message = (
+            f"MSATS takes an end date only on a retrospective correction, and code {terms.code} "
+            "is not one"
+        )
+        remedy = "Leave the end date out, and lodge a second request from the day after it."
+        fault = fault_of(request, CR_DATE, message, remedy=remedy)
+        yield fault if book.is_binding else replace(fault, severity="warning")
 
 
 def field_faults(request: Request, terms: Terms) -> Iterator[Fault]:

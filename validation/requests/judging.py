@@ -39,6 +39,7 @@ def judge_new(
         cases = [Case(plan, store, day=today) for plan in plans[first : first + CASES_PER_PASS]]
         judge(cases)
         for number, case in enumerate(cases, start=first + 1):
+            case.allow_for_open(claims)
             for verdict in case.verdicts:
                 verdict.add(*claims.faults(verdict.request))
             case.stand_or_fall_together()
@@ -77,6 +78,9 @@ def _run_rules(cases: Sequence[Case]) -> None:
     for row in faults.introduced(world).drop("detail").iter_rows(named=True):
         case = cases[row.pop("world")]
         case.blame(Fault(**row))
+    for case in cases:
+        for verdict in case.verdicts:
+            verdict.add(*adapter.cautions(verdict.request, case.draft) if verdict.accepted else ())
 
 
 def _before_and_after(drafts: Sequence[Draft]) -> dict[DatedTable, pl.DataFrame]:

@@ -1,19 +1,26 @@
 """Change requests in the NEM."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from marketfiles.common import identifiers
 from registry import codes, timeline
 from registry.markets import Market
 from registry.tables import NMIS, PARTICIPANTS
 from registry.timeline import Period
-from validation.requests import nem_corrections, nem_initiators, nem_networks
+from validation.requests import (
+    nem_children,
+    nem_corrections,
+    nem_initiators,
+    nem_networks,
+    nem_reversals,
+)
 from validation.requests.adapter import Adapter
+from validation.requests.conflicts import Claims
 from validation.requests.drafts import Draft, Store
 from validation.requests.nem_codes import DEFAULTS
 from validation.requests.terms import Place, Terms
-from validation.requests.types import Fault, Holder, Request, fault_of
+from validation.requests.types import Fault, Holder, Request, Verdict, fault_of
 from validation.rules.base import Rule
 from validation.rules.nem import CHILD_OF, PARENT_OF
 from validation.rules.requests import CR_DATE, CR_INITIATOR, CR_NMI
@@ -42,6 +49,9 @@ class NemAdapter(Adapter):
         implied = (codes.region_of(values.get("tni") or "") or "").removesuffix("1")
         return Place(values.get("jurisdiction") or implied or None, values.get("classification"))
 
+    def spelt_out(self, request: Request, terms: Terms, draft: Draft) -> Request:
+        return nem_reversals.spelt_out(request, draft) if terms.action == "reverse" else request
+
     def subject_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterator[Fault]:
         subject = request.subject
         periods = draft.periods(NMIS, subject)
@@ -59,12 +69,37 @@ class NemAdapter(Adapter):
         elif not any(period["start"] <= request.start < period["end"] for period in periods):
             message = f"{subject} does not exist on {request.date}. It runs {_lifetime(periods)}"
             yield fault_of(request, CR_NMI, message)
+        elif terms.action == "reverse":
+            yield from nem_reversals.faults(request, draft)
 
     def request_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterator[Fault]:
         if not request.spoils("initiator") and (
             why := nem_initiators.why_not(request, terms, draft)
         ):
             yield fault_of(request, CR_INITIATOR, why)
+        if any(period["start"] == request.start for period in _frozen(request, draft)):
+            message = f"{request.subject} is extinct on {request.date}, so no role there can change"
+            remedy = "Choose a date on which the NMI was live, or correct its status first."
+            yield fault_of(request, CR_NMI, message, remedy=remedy)
+
+    def applied(self, request: Request, terms: Terms, draft: Draft) -> list[Period]:
+        """A change of role stops at the day on which the NMI becomes extinct."""
+        periods = super().applied(request, terms, draft)
+        for period in _frozen(request, draft):
+            roles = {name: period[name] for name in codes.NMI_ROLE_COLUMNS}
+            periods = timeline.overlay(
+                periods, start=period["start"], end=period["end"], values=roles
+            )
+        return periods
+
+    def catch_up(self, request: Request, draft: Draft, *, since: datetime) -> Iterable[Fault]:
+        return nem_children.follow_completed_transfers(request, draft, since=since)
+
+    def allow_for_open(self, verdict: Verdict, draft: Draft, claims: Claims) -> bool:
+        return nem_children.allow_for_open_transfers(verdict, draft, claims)
+
+    def cautions(self, request: Request, draft: Draft) -> Iterable[Fault]:
+        return nem_children.behind_dead_parents(request, draft)
 
     def follow_on(self, drafts: Sequence[Draft]) -> None:
         nem_networks.follow_transfers(drafts)
@@ -89,6 +124,15 @@ class NemAdapter(Adapter):
         self, original: Request, restoring: Request, draft: Draft, *, today: date
     ) -> list[Request]:
         return nem_corrections.corrections(original, restoring, draft, today=today)
+
+
+def _frozen(request: Request, draft: Draft) -> list[Period]:
+    """The days on which a request names a role at an NMI that is extinct and would stay so."""
+    names_a_role = request.changes.keys() & codes.NMI_ROLE_COLUMNS.keys()
+    if not names_a_role or request.changes.get("status", "X") != "X":
+        return []
+    days = timeline.clip(draft.periods(NMIS, request.subject), start=request.start, end=request.end)
+    return [period for period in days if period["status"] == "X"]
 
 
 def _holders(periods: Iterable[Period]) -> list[tuple[str, str]]:

@@ -33,6 +33,7 @@ def _creating(required: tuple[str, ...]) -> dict[str, Any]:
 
 
 _TRANSFER: dict[str, Any] = {"required": ("frmp",), "days_back": 10, "days_to_object": 0}
+_REVERSAL: dict[str, Any] = {"action": "reverse", "optional": ("frmp",), "days_to_object": 0}
 _DETAILS: dict[str, Any] = {"days_back": 140, "days_to_object": 0}
 _ANY_TIME: dict[str, Any] = {"days_forward": None, "days_back": None, "days_to_object": 0}
 
@@ -40,6 +41,10 @@ _ALL = [
     Terms("1000", "Change retailer", "new FRMP", days_forward=65, **_TRANSFER),
     _retrospective(1020, "Change retailer, correction", "new FRMP", required=("frmp",)),
     *_pair(1030, 1040, "Change retailer, move-in", "new FRMP", **_TRANSFER),
+    *(
+        _retrospective(code, "Reverse a change of retailer", "FRMP or new FRMP", **_REVERSAL)
+        for code in (1060, 1061)
+    ),
     *_pair(2000, 2001, "Create an NMI", "new LNSP", **_creating(NEEDED_TO_CREATE)),
     *_pair(2020, 2021, "Create a child NMI", "new ENM", **_creating((*NEEDED_TO_CREATE, CHILD_OF))),
     _retrospective(5001, "Backdate the start of an NMI", "LNSP", action="backdate"),

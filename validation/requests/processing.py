@@ -13,6 +13,7 @@ from registry.markets import Market
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Objection, Status
 from validation.requests import judging, notices, queries
 from validation.requests.cases import Case
+from validation.requests.conflicts import Claims
 from validation.requests.drafts import Draft, Lookup, Store
 from validation.requests.types import fault_of
 from validation.rules.requests import CR_FIELDS
@@ -35,14 +36,21 @@ def process(
         scope = scope.filter(Q(plan=only.plan_id) if only.plan_id else Q(pk=only.pk))
     with operations.exclusive():
         moved = _cancel_uncleared(scope, today) + _close_objections(scope, today)
-    waiting, size = _due(scope, today), PLANS_PER_TRANSACTION
+    # A child that waited for its parent's transfer has another turn once anything has ended.
+    while ended := _complete_all(_due(scope, today), today):
+        moved += ended
+    return sorted({record.pk: record for record in moved}.values(), key=lambda record: record.pk)
+
+
+def _complete_all(waiting: list[list[int]], today: date) -> list[ChangeRequest]:
+    size, moved = PLANS_PER_TRANSACTION, []
     while waiting:
         with operations.exclusive():
             handled, ended = _complete(waiting[:size], today)
         moved += ended
         # Where requests depend on each other, judging far ahead is wasted.
         waiting, size = waiting[handled:], min(2 * handled, PLANS_PER_TRANSACTION)
-    return sorted({record.pk: record for record in moved}.values(), key=lambda record: record.pk)
+    return moved
 
 
 def _cancel_uncleared(scope: QuerySet[ChangeRequest], today: date) -> list[ChangeRequest]:
@@ -55,7 +63,9 @@ def _cancel_uncleared(scope: QuerySet[ChangeRequest], today: date) -> list[Chang
 
 
 def _close_objections(scope: QuerySet[ChangeRequest], today: date) -> list[ChangeRequest]:
-    records = list(scope.filter(status=Status.REQ, objections_close__lte=today))
+    """The last day to object lasts to its end. A code with no such day has nothing to wait for."""
+    over = Q(objections_close__lt=today) | Q(objections_close=today, lodged_on=today)
+    records = list(scope.filter(over, status=Status.REQ))
     notices.move(records, Status.PEND, today=today, actor=ACTOR, note="the days to object are over")
     return records
 
@@ -91,6 +101,8 @@ def _complete(plans: list[list[int]], today: date) -> tuple[int, list[ChangeRequ
         if not written.isdisjoint(case.draft.lookups):
             handled = number
             break
+        if _waits(case):
+            continue
         _end(members[number], case)
         written.update(_touched(case.draft) if case.accepted else ())
         ended += members[number]
@@ -104,9 +116,18 @@ def _complete(plans: list[list[int]], today: date) -> tuple[int, list[ChangeRequ
     return handled, ended
 
 
+def _waits(case: Case) -> bool:
+    """Whether all that is wrong with it will be mended by a request that is still open."""
+    found = [(list(verdict.errors), list(verdict.warnings)) for verdict in case.verdicts]
+    waits = case.allow_for_open(Claims()) and case.accepted
+    for verdict, (errors, warnings) in zip(case.verdicts, found, strict=True):
+        verdict.errors, verdict.warnings = errors, warnings
+    return waits
+
+
 def _case(records: Sequence[ChangeRequest], store: Store) -> Case:
     requests = [queries.request_of(record) for record in records]
-    return Case(requests, store, day=records[0].lodged_on, lodged=True)
+    return Case(requests, store, day=records[0].lodged_on, lodged_at=records[0].lodged_at)
 
 
 def _end(records: Sequence[ChangeRequest], case: Case) -> None:

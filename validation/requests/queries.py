@@ -1,6 +1,6 @@
 """Reads of lodged requests, notifications and the code tables."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 from django.db.models import F, Q, QuerySet
@@ -64,6 +64,12 @@ def waiting_for(viewer: Viewer, *, today: date) -> QuerySet[ChangeRequest]:
         (objectable & Q(pk__in=others))
         | (Q(status=Status.OBJ) & (Q(initiator__in=own) | Q(pk__in=objected)))
     )
+
+
+def first_day_to_complete(record: ChangeRequest) -> date:
+    """For an open request: once its date has come, and any last day to object has ended."""
+    closes = record.objections_close or record.lodged_on
+    return max(record.due or closes, closes + timedelta(days=closes > record.lodged_on))
 
 
 def _parties(viewer: Viewer) -> QuerySet[Party]:

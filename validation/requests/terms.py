@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from registry import queries
+from registry import installation, queries
 from registry.markets import Market
 from registry.timeline import Period
 from validation.models.requests import RequestCode
@@ -69,6 +70,11 @@ class CodeBook:
             or row["request_code"].isdecimal() == (market is Market.NEM)
         ]
         self._known: dict[tuple[str, Place], Terms | None] = {}
+
+    @cached_property
+    def is_binding(self) -> bool:
+        """Whether requests go on to MSATS, which takes less than a registry of our own does."""
+        return installation.is_own()
 
     def terms(self, code: str, place: Place) -> Terms | None:
         if (code, place) not in self._known:

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from registry import history, operations, timeline
+from registry import codes, history, operations, timeline
 from registry.markets import Market
 from registry.timeline import Period
 from validation.models.requests import ChangeRequest, Status
@@ -69,20 +69,58 @@ def _to_restore(members: list[ChangeRequest], draft: Draft) -> Iterator[Period]:
     before: list[Period] = []
     after: list[Period] = []
     ids = {member.pk for member in members}
-    for entry in history.entries(table, {kind: subject}):
+    entries = history.entries(table, {kind: subject})
+    for entry in entries:
         if entry.change.request_id in ids:
             before += [period for period in entry.removed if period not in after]
             after = [period for period in after if period not in entry.removed] + entry.added
     sides = (before, after, draft.before(table, subject))
-    days = sorted({p[edge] for side in sides for p in side for edge in ("start", "end")})
+    own = [number for number, entry in enumerate(entries) if entry.change.request_id in ids]
+    taken = _written_by(entries[own[-1] + 1 :], subject) if own else []
+    days = sorted({p[edge] for side in (*sides, taken) for p in side for edge in ("start", "end")})
     for start, end in pairwise(days):
         old, new, now = (timeline.clip(side, start=start, end=end) for side in sides)
         if not new or not now:
             continue
+        kept = {span["field"] for span in timeline.clip(taken, start=start, end=end)}
+        if now[0].get("status") == "X" and old and old[0]["status"] in ("X", new[0]["status"]):
+            kept.update(codes.NMI_ROLE_COLUMNS)
         values: dict[str, Any] = {
             name: old[0][name]
             for name in changeable(table)
-            if old and old[0][name] != new[0][name] == now[0][name]
+            if old and name not in kept and old[0][name] != new[0][name] == now[0][name]
         }
         if values or not (old or now[0].get("status") in ("X", "decommissioned")):
             yield {"start": start, "end": end, "values": values}
+
+
+def _written_by(entries: list[history.Entry], subject: str) -> list[Period]:
+    """The days of each `field` that later changes wrote, less those that were undone again.
+
+    A request wrote every day that it named, even one that had its value already.
+    """
+    records = ChangeRequest.objects.select_related("undoes").in_bulk(
+        {entry.change.request_id for entry in entries} - {None}
+    )
+    written: list[Period] = []
+    for entry in entries:
+        record = records.get(entry.change.request_id)
+        spans = [(field.field, field.start, field.end) for field in entry.fields]
+        if record and record.subject == subject:
+            spans += [(n, record.date, timeline.end_after(record.end_date)) for n in record.changes]
+        undone = _plan(record.undoes) if record and record.undoes else None
+        reverses = undone and any(span["by"] == undone for span in written)
+        for field, start, end in spans:
+            if reverses:
+                hit = [span for span in written if (span["by"], span["field"]) == (undone, field)]
+                written = [span for span in written if span not in hit]
+                written += timeline.cut(hit, start=start, end=end)
+            else:
+                by = _plan(record) if record else None
+                written.append({"start": start, "end": end, "field": field, "by": by})
+    return written
+
+
+def _plan(record: ChangeRequest) -> int:
+    """A number for what is undone as one: a plan, or a request that is in none."""
+    return record.plan_id or -record.pk

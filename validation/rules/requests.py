@@ -1,5 +1,6 @@
 """Rules on the request itself. `validation.requests` checks them; SDQ has no use for them."""
 
+from registry.markets import Market
 from validation.rules.base import Basis, Gate, Rule, Source, declare
 
 CODE_TABLES = Source("The request_codes table and its defaults", Basis.UNVERIFIED)
@@ -16,7 +17,8 @@ CR_NMI = declare(
     Rule(
         "CR-NMI",
         "The NMI, ICP or NSP does not exist on the date, or the request would create one that "
-        "exists, or an NMI is malformed or has the wrong checksum.",
+        "exists, or change a role at an extinct NMI, or an NMI is malformed or has the wrong "
+        "checksum.",
         "Check the identifier and the date against the registry.",
     )
 )
@@ -32,7 +34,9 @@ CR_INITIATOR = declare(
 CR_DATE = declare(
     Rule(
         "CR-DATE",
-        "The date is unreadable or outside the code's window, or the end date precedes it.",
+        "The date is unreadable or outside the code's window, or the end date precedes it. In "
+        "the NEM, an end date on anything but a retrospective correction warns, and in a "
+        "company's own installation rejects.",
         "Choose a date inside the window, or a code whose window covers the date.",
         CODE_TABLES,
     )
@@ -66,6 +70,26 @@ CR_REPLACES = declare(
         "The request replaces values that are already recorded for later days.",
         "To keep the later values, give the request an end date.",
         gate=Gate.WARN,
+    )
+)
+CR_FOLLOWS = declare(
+    Rule(
+        "CR-FOLLOWS",
+        "A child's LR depends on a transfer of its parent that was open, or not yet lodged, when "
+        "the child's request was lodged.",
+        "Nothing is needed, unless the parent's transfer does not complete.",
+        gate=Gate.WARN,
+        market=Market.NEM,
+    )
+)
+CR_PARENT = declare(
+    Rule(
+        "CR-PARENT",
+        "The request leaves an active child in a network whose parents are all de-energised or "
+        "greenfield.",
+        "Check the status of the parent and of its children.",
+        gate=Gate.WARN,
+        market=Market.NEM,
     )
 )
 CR_IGNORED = declare(

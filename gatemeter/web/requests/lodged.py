@@ -116,8 +116,7 @@ class RequestPage(AboutRequest):
         members = queries.plan_of(self.record) if self.record.is_open else []
         if not members or any(member.status == Status.OBJ for member in members):
             return None
-        days = (day for member in members for day in (member.due, member.objections_close) if day)
-        return max(self.today, *days)
+        return max(self.today, *map(queries.first_day_to_complete, members))
 
     def _objection_form(self, data: Any = None) -> ObjectionForm | None:
         record, submitter = self.record, permissions.submitter_of(self.user)

@@ -58,7 +58,8 @@ def rules_broken(requests):
 def test_every_code_takes_its_own_dates_initiator_and_fields():
     roles = ("ROLR", "MDP", "RP", "MPB", "MPC")
     given(PARTICIPANTS, *({"participant": "OTHER", "role": role} for role in roles))
-    assert {str(code) for use in USES for code in use[:2]} | {"5001", "5021"} == set(DEFAULTS)
+    tested_apart = {"1060", "1061", "5001", "5021"}
+    assert {str(code) for use in USES for code in use[:2]} | tested_apart == set(DEFAULTS)
     tomorrow = TODAY + timedelta(days=1)
     for ahead, back, who, nmi, changes in USES:
         found = rules_broken(

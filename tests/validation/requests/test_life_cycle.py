@@ -52,8 +52,8 @@ def object_to(record, participant="ENMONE", today=TODAY, code="BADPARTY"):
 
 def test_a_request_waits_for_objections_and_then_for_its_date():
     records = lodge(NEW_MANAGER)
-    for day, status in [(TODAY, "REQ"), (TUESDAY, "PEND"), (date(2025, 8, 17), "PEND")]:
-        process(today=day)
+    for day, status in [(4, "REQ"), (5, "REQ"), (6, "PEND"), (17, "PEND")]:
+        process(today=date(2025, 8, day))
         assert statuses(records) == [status]
         assert periods(CHILD, "lnsp") == [(BEGINNING, "ENMONE")]
     assert process(today=SOON) == records
