@@ -7,6 +7,7 @@ from django.db.models import Q
 
 from marketfiles.common.errors import InputError
 from registry import installation, operations, queries, timeline
+from registry.codes import Role, RoleCategory
 from registry.tables import PARTICIPANTS
 
 if TYPE_CHECKING:
@@ -20,9 +21,11 @@ def set_up(
 
     A role that is loaded keeps its dates, and repeating this changes nothing.
     """
-    participant = _parsed("participant", participant)
-    wanted = {_parsed("role", role) for role in roles}
-    named = {"name": _parsed("name", name)} if name.strip() else {}
+    participant = parsed("participant", participant)
+    # An MSRP is a FRMP of that category.
+    is_msrp = any(role.strip().upper() == RoleCategory.MSRP for role in roles)
+    wanted = {parsed("role", role.upper().replace(RoleCategory.MSRP, Role.FRMP)) for role in roles}
+    named = {"name": parsed("name", name)} if name.strip() else {}
     with operations.recording(reason="setup", user=user) as writer:
         stored = queries.read(PARTICIPANTS, Q(participant=participant)).to_dicts()
         if not wanted and not stored:
@@ -30,12 +33,17 @@ def set_up(
         always = {"participant": participant, "start": timeline.ALWAYS, "end": timeline.OPEN}
         always["name"] = next((period["name"] for period in stored if period["name"]), None)
         added = [always | {"role": role} for role in wanted - {period["role"] for period in stored}]
-        writer.replace(PARTICIPANTS, PARTICIPANTS.frame(one | named for one in [*stored, *added]))
+        periods = [period | named for period in [*stored, *added]]
+        for period in periods:
+            if is_msrp and period["role"] == Role.FRMP:
+                period["role_category"] = RoleCategory.MSRP.value
+        writer.replace(PARTICIPANTS, PARTICIPANTS.frame(periods))
         installation.add_owner(participant)
     return participant
 
 
-def _parsed(column: str, text: str) -> str:
+def parsed(column: str, text: str) -> str:
+    """Reads text as that column of the participants table would."""
     cell = next(one.cell for one in PARTICIPANTS.columns if one.name == column)
     try:
         if not text.strip():

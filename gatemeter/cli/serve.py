@@ -3,9 +3,11 @@
 from typing import Annotated
 
 import typer
+from django.conf import settings
 
 from gatemeter.cli import console, serving
 from gatemeter.services import upkeep
+from gatemeter.services.accounts import first_run
 
 app = typer.Typer()
 
@@ -24,4 +26,8 @@ def serve(
     serving.exit_on_terminate()
     with serving.listen(host, port) as listener, upkeep.as_a("web"):
         console.say(f"Serving at {serving.address_of(listener)} (Ctrl-C stops it)")
+        if secret := first_run.secret():
+            site = settings.GATEMETER_URL or serving.address_of(listener, to_open=True)
+            console.say("There is no user yet. Open this link to set up Gatemeter:")
+            console.say(f"{site.rstrip('/')}/first-run/?secret={secret}")
         serving.serve(listener, threads=threads)

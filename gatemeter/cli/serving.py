@@ -21,8 +21,11 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host} port {port}: {error.strerror}") from error
 
 
-def address_of(listener: socket.socket) -> str:
+def address_of(listener: socket.socket, *, to_open: bool = False) -> str:
+    """A browser cannot open the address that stands for all of a machine's own."""
     host, port = listener.getsockname()[:2]
+    if to_open:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 

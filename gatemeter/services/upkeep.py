@@ -28,6 +28,8 @@ def as_a(role: str) -> Iterator[None]:
     rounds: list[dict[str, Chore]] = [{"the sweep": sweeper.sweep, "the alerts": alerts.watch}]
     if role == "beat":
         rounds[0] = {"catching up": nights.start_if_due} | rounds[0]
+    elif role == "web":
+        rounds[0] = {"catching up": nights.start_if_serve_should} | rounds[0]
     listed = role != "web"
     if listed:
         from gatemeter.services.jobs import broker

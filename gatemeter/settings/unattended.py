@@ -7,6 +7,7 @@ from gatemeter.settings import variables
 GATEMETER_NIGHTLY_AT = variables.parsed(
     "GATEMETER_NIGHTLY_AT", variables.time_of_day, time(2), like="02:00"
 )
+GATEMETER_SERVE_NIGHTS = variables.choice("GATEMETER_SERVE_NIGHTS", ["yes", "no"])
 GATEMETER_NIGHT_HOURS = variables.number("GATEMETER_NIGHT_HOURS", 4)
 GATEMETER_SETTLE_FROM = variables.parsed(
     "GATEMETER_SETTLE_FROM", date.fromisoformat, date.min, like="2025-07-01"

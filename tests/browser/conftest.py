@@ -3,11 +3,13 @@
 import re
 import shutil
 import subprocess
+import threading
 
 import pytest
 
 from tests.support import Installed
 
+PASSWORD = "seven green lanterns"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 # Preloading fetches every style sheet again, and inlines some against the page's policy.
 AXE = {"resultTypes": ["violations"], "preload": False}
@@ -81,6 +83,55 @@ def sign_in(demo, browser):
     for page in windows:
         page.close()
     assert errors == []
+
+
+class Company:
+    """A new home under `serve`, seen by its first user, with the forms sent so far counted."""
+
+    def __init__(self, site, page, link):
+        self.site, self.page, self.link, self.submissions = site, page, link, []
+        page.on("request", self._count)
+
+    def _count(self, request):
+        if request.is_navigation_request() and request.method == "POST":
+            self.submissions.append(request.url)
+
+    def set_up(self, participant, *roles):
+        """It ends on Home, signed in as `ann`."""
+        page = self.page
+        page.goto(self.link)
+        page.get_by_label("Participant id").fill(participant)
+        for role in roles:
+            page.locator(f"#role-{role}").check()
+        page.get_by_label("Username").fill("ann")
+        page.get_by_label("Password", exact=True).fill(PASSWORD)
+        page.get_by_label("Password again").fill(PASSWORD)
+        page.get_by_role("button", name="Set up and sign in").click()
+        page.wait_for_url("/")
+        return page
+
+
+@pytest.fixture
+def company(installed, browser):
+    """`page = company.set_up("ENMONE", "ENM")`. `company.site(...)` runs a command in its home."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=30_000)
+    command, errors = installed.command("serve", "--port", 0), []
+    with subprocess.Popen(command, env=installed.env, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            printed = ""
+            while not (link := re.search(r"(http\S+)/first-run/\S+", printed)):
+                printed += server.stderr.readline() or pytest.fail(f"serve stopped:\n{printed}")
+            threading.Thread(target=lambda: errors.extend(server.stderr), daemon=True).start()
+            page = browser.new_page(base_url=link[1], viewport={"width": 1280, "height": 900})
+            page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
+            page.on("console", lambda m: m.type == "error" and errors.append(m.text))
+            yield Company(installed, page, link[0])
+            page.close()
+            assert errors == []
+        finally:
+            server.terminate()
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
+from difflib import get_close_matches
 
 from django.contrib.auth.models import User
 from django.contrib.auth.password_validation import validate_password
@@ -13,6 +14,7 @@ from gatemeter.services.accounts.models import Level, Membership, Token
 from marketfiles.common.cells import Code
 from marketfiles.common.errors import InputError, NotFound, Problem, Problems, quoted
 from marketfiles.common.output import printable
+from registry.tables import PARTICIPANTS
 
 USUAL_TOKEN_DAYS = 90
 MOST_TOKEN_DAYS = 366
@@ -80,6 +82,17 @@ def revoke(user: User, participants: Iterable[str]) -> None:
             raise NotFound(f"{user.username} does not belong to {participant}")
 
 
+@transaction.atomic
+def set_memberships(user: User, memberships: Mapping[str, Level]) -> None:
+    user.memberships.exclude(participant__in=list(memberships)).delete()
+    grant(user, memberships)
+
+
+def set_email(user: User, email: str) -> None:
+    user.email = email
+    user.save(update_fields=["email"])
+
+
 def set_operator(user: User, operator: bool) -> None:
     user.is_staff = user.is_superuser = operator
     user.save(update_fields=["is_staff", "is_superuser"])
@@ -119,6 +132,17 @@ def participant_id(text: str) -> str:
         return Code().parse(text.strip())
     except ValueError as error:
         raise InputError(f"participant: {error}") from error
+
+
+def known_participant(text: str) -> str:
+    """Catches a mistyped id, unless no participant is loaded to compare it with."""
+    participant = participant_id(text)
+    known = set(PARTICIPANTS.rows.values_list("participant", flat=True))
+    if known and participant not in known:
+        like = get_close_matches(participant, known, n=1)
+        advice = f"Did you mean {like[0]}?" if like else "Add it to the code tables first."
+        raise InputError(f"{participant} is not a registered participant. {advice}")
+    return participant
 
 
 @contextmanager

@@ -10,11 +10,13 @@ from django.utils import timezone
 
 from gatemeter.services import clock
 from gatemeter.services.jobs import ledger, locks
+from gatemeter.services.jobs.models import Job
 from gatemeter.services.nightly import alerts
 from gatemeter.services.nightly.models import Night, State, Step
 from gatemeter.services.nightly.outcome import Outcome, Work
 from gatemeter.services.nightly.steps import STEPS
 from marketfiles.common.errors import InputError
+from registry import installation
 
 JOB = "night"
 LOCK = "nightly"
@@ -53,6 +55,27 @@ def start_if_due() -> None:
             scheduled=True, day=day, defaults={"started_at": now}
         )
         if new:
+            ledger.ask(JOB, [night.pk])
+
+
+def are_run_by_serve() -> bool:
+    """With a broker they are `beat`'s. A registry's clock may be a test's, so it has to ask."""
+    if settings.REDIS_URL:
+        return False
+    chosen = settings.GATEMETER_SERVE_NIGHTS
+    return chosen == "yes" if chosen else installation.is_own()
+
+
+def start_if_serve_should() -> None:
+    if are_run_by_serve():
+        start_if_due()
+
+
+def start_in_background() -> None:
+    """Asks for a night now, unless one is under way."""
+    with transaction.atomic():
+        if not Job.objects.filter(kind=JOB).exists():
+            night = Night.objects.create(day=clock.today(), started_at=timezone.now())
             ledger.ask(JOB, [night.pk])
 
 

@@ -16,6 +16,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 from gatemeter.services.accounts import operations, permissions
 from gatemeter.services.accounts.models import Token
 from gatemeter.web import listings
+from gatemeter.web.account.forms import NewPassword, secret
 from gatemeter.web.pages import Page
 from marketfiles.common.errors import InputError
 
@@ -26,21 +27,9 @@ TOKENS = {
 }
 
 
-def _secret(label: str, autocomplete: str, help_text: str = "") -> forms.CharField:
-    widget = forms.PasswordInput({"autocomplete": autocomplete})
-    return forms.CharField(
-        label=label, strip=False, max_length=4096, widget=widget, help_text=help_text
-    )
-
-
-class PasswordForm(forms.Form):
-    current = _secret("Current password", "current-password")
-    new = _secret("New password", "new-password", "At least 12 characters, and hard to guess.")
-    again = _secret("New password again", "new-password")
-
-    def clean_again(self) -> None:
-        if self.cleaned_data["again"] != self.data.get("new"):
-            raise forms.ValidationError("The two new passwords differ.")
+class PasswordForm(NewPassword):
+    current = secret("Current password", "current-password")
+    field_order = ["current"]
 
 
 class TokenForm(forms.Form):

@@ -20,6 +20,12 @@ from gatemeter.web.fields import ParsedField
 class MembershipForm(forms.ModelForm):
     participant = ParsedField(operations.participant_id)
 
+    def clean_participant(self) -> str:
+        participant = self.cleaned_data["participant"]
+        if participant == self.instance.participant:
+            return participant
+        return ParsedField(operations.known_participant).clean(participant)
+
 
 class Memberships(admin.StackedInline):
     """The tabular layout has unlabelled fields, and a style that our policy blocks."""

@@ -33,6 +33,8 @@ ROWS = [
     Row("/latest-runs/", "enm", "Australia, run {run}", public=True),
     Row("/search/?q=Wharf", "enm", f"/points/{FAULTY}/"),
     Row("/account/", "enm", "ENMONE"),
+    Row("/colleagues/", "operator", "Invite a colleague", 403),
+    Row("/colleagues/{colleague}/", "operator", "Access to ENMONE", 403),
     Row("/notifications/", "retailer", MOVING),
     Row("/nmis/", "enm", FAULTY),
     Row("/icps/", "owner", TENANT),
@@ -77,8 +79,9 @@ ROWS = [
     Row("/admin/registry/tni/", "operator", ESCAPED, 403),
 ]
 NO_IDS = dict.fromkeys(
-    ["lodged", "completed", "finding", "proposal", "subscription", "delivery"], 1
+    ["lodged", "completed", "finding", "proposal", "subscription", "delivery", "colleague"], 1
 )
+DOORS = ("first-run", "sign-in", "sign-out", "forgotten", "choose-password")
 
 
 def without_data(row):
@@ -90,7 +93,7 @@ def test_every_route_has_a_row():
     sections = [entry for entry in urls.urlpatterns if hasattr(entry, "url_patterns")]
     routes = {route.name for section in sections for route in section.url_patterns}
     routes |= {entry.name for entry in urls.urlpatterns if entry not in sections}
-    routes -= {"sign-in", "sign-out", *(route.name for route in settlement_urls.urlpatterns)}
+    routes -= {*DOORS, *(route.name for route in settlement_urls.urlpatterns)}
     found = [resolve(without_data(row).partition("?")[0]) for row in ROWS]
     assert routes == {match.url_name for match in found if match.namespace == "web"}
 
@@ -107,7 +110,8 @@ def ids(market, visit):
         f"reference,code,initiator,nmi,date,lr\n{HOSTILE},5060,ENMONE,{FAULTY},2025-07-21,RETAILA"
     )
     preview = visit("enm").post("/requests/upload/", file=file(sheet, "requests.csv"))
-    return vars(market) | {"batch": preview.address.split("/")[-2]}
+    colleague = User.objects.get(username="reader").pk
+    return vars(market) | {"colleague": colleague, "batch": preview.address.split("/")[-2]}
 
 
 def answer(visitor, row, ids):
@@ -138,7 +142,7 @@ def test_an_unrelated_participant_is_shown_only_what_is_public(ids, visit):
 def test_no_page_takes_a_post_without_its_csrf_token(db):
     client = Client(enforce_csrf_checks=True)
     client.force_login(create_user("operator", operator=True))
-    for address in (*map(without_data, ROWS), "/sign-in/", "/sign-out/"):
+    for address in (*map(without_data, ROWS), *(f"/{door}/" for door in DOORS)):
         assert client.post(address).status_code == 403, address
 
 

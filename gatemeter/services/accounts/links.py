@@ -1,0 +1,68 @@
+"""Links at which a user chooses a password: invitations and resets.
+
+Nothing is stored. A link stops working after `LASTS`, or once its user signs in or their password
+or email address changes.
+"""
+
+import logging
+from datetime import timedelta
+from urllib.parse import urlencode
+
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.contrib.auth.tokens import default_token_generator
+from django.core import mail
+from django.db.models import Q
+
+from gatemeter.services.subscriptions.mailing import NO_MAIL_BACKEND
+
+LASTS = timedelta(seconds=settings.PASSWORD_RESET_TIMEOUT)
+PAGE = "/choose-password/"
+
+logger = logging.getLogger(__name__)
+
+
+def link_for(user: User, *, site: str) -> str:
+    """`site` is the address in use, for when GATEMETER_URL is not set."""
+    # In the query, which is not logged as the path is.
+    query = urlencode({"user": user.pk, "key": default_token_generator.make_token(user)})
+    return f"{(settings.GATEMETER_URL or site).rstrip('/')}{PAGE}?{query}"
+
+
+def user_of(id: str, key: str) -> User | None:
+    if not (id.isascii() and id.isdecimal() and len(id) < 10):
+        return None
+    user = User.objects.filter(pk=int(id), is_active=True).first()
+    return user if default_token_generator.check_token(user, key) else None
+
+
+def can_email() -> bool:
+    return settings.EMAIL_BACKEND != NO_MAIL_BACKEND
+
+
+def email(user: User, link: str) -> bool:
+    """Whether the mail server took it."""
+    if not (user.email and can_email()):
+        return False
+    is_new = not user.has_usable_password()
+    message = mail.EmailMessage(
+        subject=f"Gatemeter: {'you are invited' if is_new else 'choose a new password'}",
+        body=f"Your username is {user.username}. Choose a password here:\n\n{link}\n\n"
+        f"The link works once, for {LASTS.days} days. If you did not expect it, ignore it.\n",
+        to=[user.email],
+        headers={"Auto-Submitted": "auto-generated"},
+    )
+    try:
+        message.send()
+    except (OSError, ValueError) as error:
+        logger.warning("a link could not be emailed to %s: %s", user.username, error)
+        return False
+    return True
+
+
+def email_resets(name_or_address: str, *, site: str) -> None:
+    """A user who has only tokens gets none, so their mailbox is no way in."""
+    named = Q(username__iexact=name_or_address) | Q(email__iexact=name_or_address)
+    for user in User.objects.filter(named, is_active=True):
+        if user.has_usable_password():
+            email(user, link_for(user, site=site))
