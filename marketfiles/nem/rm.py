@@ -69,6 +69,7 @@ RM16 = Layout(
         Column("FRMP", Code(), True),
         Column("LR", Code()),
         Column("MDP", Code()),
+        Column("ProfileName", Code(longest=40)),
         *(DATA_TYPE, DAY, CREATED),
     ),
 )
