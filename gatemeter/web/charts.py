@@ -15,7 +15,7 @@ class Series:
 
     name: str
     values: Iterable[SupportsFloat | None]
-    kind: Literal["line", "area", "stack", "bar"] = "line"
+    kind: Literal["line", "area", "stack", "bar", "waterfall"] = "line"
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ class Chart:
             for one in self.series
         ]
         return {"unit": self.unit, "x": [*self.x], "series": series, "links": [*self.links]}
+
+
+def waterfall(
+    name: str, summary: str, unit: str, steps: Sequence[tuple[str, SupportsFloat]]
+) -> Chart:
+    """The first and last steps are totals, and those between lead from one to the other."""
+    labels, values = zip(*steps, strict=True)
+    return Chart(name, summary, unit, labels, [Series(unit, values, "waterfall")])
 
 
 def _number(value: SupportsFloat | None) -> float | None:
