@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := gatemeter marketfiles registry settlement validation
 
 .PHONY: demo test lint bench
 
@@ -7,6 +8,7 @@ demo: .venv/run-ready
 	$(BIN)/gatemeter demo
 
 test: .venv/test-ready
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not services and not slow" $(ARGS)
 
 lint: .venv/lint-ready
@@ -17,7 +19,7 @@ lint: .venv/lint-ready
 	$(BIN)/python manage.py makemigrations --check --dry-run --settings tests.settings
 
 bench: .venv/bench-ready
-	$(BIN)/python -m compileall -q gatemeter marketfiles registry settlement validation
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

@@ -1,0 +1,20 @@
+"""A contract for import-linter, whose own look for circles among packages and not among files."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from importlinter import Contract, ContractCheck, output
+
+
+class NoCircle(Contract):
+    """Imports inside functions, and those for type checkers alone, count too."""
+
+    def check(self, graph, verbose):
+        imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+        try:
+            TopologicalSorter(imports).prepare()
+        except CycleError as error:
+            return ContractCheck(kept=False, metadata={"circle": error.args[1][::-1]})
+        return ContractCheck(kept=True)
+
+    def render_broken_contract(self, check):
+        output.print_error(" imports\n".join(check.metadata["circle"]))

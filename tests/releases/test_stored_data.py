@@ -1,0 +1,82 @@
+"""What users stored with a release opens, whole, and reads the same."""
+
+import json
+import shutil
+
+import pytest
+
+from tests.releases.conftest import rows
+from tests.releases.installing import TODAY
+
+pytestmark = pytest.mark.slow
+
+
+def as_released(now, then):
+    """Today's answer without the keys that have been added since."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {key: as_released(now[key], then[key]) for key in then if key in now}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return [as_released(*pair) for pair in zip(now, then, strict=True)]
+    return now
+
+
+def assert_whole(released, home, **variables):
+    answers = TODAY.drive(home, "commands", *released.answers, **variables)
+    for line, then in released.answers.items():
+        assert (answers[line]["code"], then["code"]) == (0, 0), (line, answers[line]["err"])
+        read = rows if line.endswith("csv") else lambda answer: json.loads(answer["out"])
+        same = as_released(read(answers[line]), read(then)) == read(then)
+        assert same, f"{line}\n{answers[line]['out'][:1500]}\nwas\n{then['out'][:1500]}"
+    me = TODAY.drive(home, "calls", released.token, "/api/v1/runs/", **variables)
+    assert me["/api/v1/runs/"]["code"] == 200
+
+
+def test_a_released_home_opens(released, tmp_path):
+    home = shutil.copytree(released.home, tmp_path / "home")
+    assert_whole(released, home)
+    assert TODAY.drive(home, "visit", released.session) == 200
+
+
+@pytest.mark.services
+def test_a_released_home_on_postgresql_opens(released, tmp_path, database_url):
+    released.version.command(
+        tmp_path / "home", "restore", released.archive, DATABASE_URL=database_url
+    )
+    assert_whole(released, tmp_path / "home", DATABASE_URL=database_url)
+
+
+def test_a_released_archive_restores(released, tmp_path):
+    TODAY.command(tmp_path / "home", "restore", released.archive)
+    assert_whole(released, tmp_path / "home")
+
+
+@pytest.mark.services
+def test_a_released_archive_restores_into_postgresql(released, tmp_path, database_url):
+    TODAY.command(tmp_path / "home", "restore", released.archive, DATABASE_URL=database_url)
+    assert_whole(released, tmp_path / "home", DATABASE_URL=database_url)
+
+
+def test_released_runs_recompute_and_can_be_revised(released, tmp_path):
+    home = shutil.copytree(released.home, tmp_path / "home")
+    recomputed = TODAY.drive(
+        home, "commands", *(f"runs recompute {r['run']}" for r in released.runs)
+    )
+    assert not {line: answer for line, answer in recomputed.items() if answer["code"]}
+
+    # The demo's last run lacks one NMI's last day, which is in this file.
+    short = released.runs[-2]
+    days = f"--from {short['from']} --to {short['to']}"
+    answers = TODAY.drive(
+        home,
+        "commands",
+        f"report gaps --run {short['run']} --format csv",
+        f"import {home / 'samples' / 'nem12_to_upload.csv'}",
+        f"settle {days} --type revision",
+        "report gaps --format csv",
+        "report adjustments --format csv",
+    ).values()
+    assert not [answer for answer in answers if answer["code"]]
+    before, _, _, after, adjusted = map(rows, answers)
+    [late] = [row["id"] for row in before if "meter data is missing" in row["problem"]]
+    assert not [row for row in after if row["id"] == late and "missing" in row["problem"]]
+    assert [row["date"] for row in adjusted if row["id"] == late] == [short["to"]]
