@@ -21,7 +21,7 @@ from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finis
 from settlement.runs.results import Day
 
 
-class NemAdapter(Adapter):
+class NemAdapter(Adapter[Day]):
     market = Market.NEM
     table = NMIS
     sources = standing.SOURCES
@@ -68,7 +68,7 @@ class NemAdapter(Adapter):
             return any_stream
         return readings.differing(old, new, day, self.market, any_stream["id"])
 
-    def finish(self, draft: Draft) -> Finished:
+    def finish(self, draft: Draft[Day]) -> Finished:
         day = draft.day
         totals = _totals(draft)
         loaded = Factors.loaded(day.date, day.pins)
@@ -112,7 +112,7 @@ class NemAdapter(Adapter):
         return Explanation(data, wording.lines(data))
 
 
-def _totals(draft: Draft) -> Totals:
+def _totals(draft: Draft[Day]) -> Totals:
     nothing = np.empty((0, nem.INTERVALS))
     totals = Totals.of(draft.day.points.clear(), Flows(nothing, nothing))
     if draft.earlier and draft.replaced is not None:
@@ -124,7 +124,7 @@ def _totals(draft: Draft) -> Totals:
     return totals
 
 
-def _with_ufe(draft: Draft, factors: Factors, loaded: Factors) -> pl.DataFrame:
+def _with_ufe(draft: Draft[Day], factors: Factors, loaded: Factors) -> pl.DataFrame:
     """Allocates UFE again to the points whose figure was worked with other factors."""
     points = draft.day.points
     redo = pl.col("local_area").is_in(factors.differing(loaded).implode())

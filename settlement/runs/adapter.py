@@ -8,7 +8,7 @@ revision relies on that when it keeps the groups in which neither changed.
 import importlib
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Any, Protocol, TypedDict
+from typing import Any, Generic, NotRequired, Protocol, TypedDict, TypeVar
 
 import polars as pl
 
@@ -20,8 +20,8 @@ from settlement.engine.arrays import Floats
 from settlement.meterdata import store
 from settlement.runs import gaps
 
-if TYPE_CHECKING:
-    from settlement.runs.results import Day
+# `results.Day`, which asks the adapter how to read itself.
+Day = TypeVar("Day")
 
 FLOWS = ("consumption", "generation", "ufe")
 ENERGY = tuple(f"{flow}_kwh" for flow in FLOWS)
@@ -31,6 +31,7 @@ class Pins(TypedDict):
     registry: int
     meter: store.Pin
     prices: Any
+    rules: NotRequired[int]  # Which arithmetic the run was settled by. Absent, it is 1.
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,17 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A day whose parts are all computed. `day.points` has every point, new or kept.
+class Draft(Generic[Day]):
+    """A day whose parts are all computed. `points` has every point, new or kept.
 
     `parts` names each new part's tables, for `runs.files.read`. When the rest was kept from
     `earlier`, `replaced` holds those of its points that were not.
     """
 
-    day: "Day"
+    day: Day
+    points: pl.DataFrame
     parts: list[dict[str, str]]
-    earlier: "Day | None" = None
+    earlier: Day | None = None
     replaced: pl.DataFrame | None = None
 
 
@@ -96,7 +98,7 @@ class Explanation:
     lines: list[str]
 
 
-class Adapter(Protocol):
+class Adapter(Protocol[Day]):
     """Subclass it to inherit the defaults, which suit a market with no money and no last step."""
 
     market: Market
@@ -120,30 +122,30 @@ class Adapter(Protocol):
         """The `id` of all whose meter data for that day reads differently under the two pins."""
         return store.changes(old, new, start=day, end=timeline.end_after(day), market=self.market)
 
-    def finish(self, draft: Draft) -> Finished:
-        return Finished(draft.day.points, gaps.joined([]))
+    def finish(self, draft: Draft[Day]) -> Finished:
+        return Finished(draft.points, gaps.joined([]))
 
-    def interval_ufe(self, day: "Day", points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
+    def interval_ufe(self, day: Day, points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
         return stored["ufe"]
 
     def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
         """Which points a changed `price`, `saps_price` or `ufe_factor` bears on."""
         return pl.lit(False)
 
-    def pools(self, day: "Day") -> pl.Expr:
+    def pools(self, day: Day) -> pl.Expr:
         """A name shared by points whose UFE depends on each other beyond their group, or null."""
         return pl.lit(None, pl.String)
 
-    def point_amounts(self, day: "Day", points: pl.DataFrame) -> pl.Series | None:
+    def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series | None:
         """Each point's unrounded dollars, null where withheld. None in a market with no money."""
         return None
 
-    def may_explain(self, day: "Day", point: str, viewer: Viewer) -> bool:
+    def may_explain(self, day: Any, point: str, viewer: Viewer) -> bool:
         return access.may_read(viewer, self.table, point, day.date, version=day.pins["registry"])
 
-    def explain(self, day: "Day", point: str, interval: int | None, viewer: Viewer) -> Explanation:
+    def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:
         """The viewer may read `point`, which is one of the day's, and `interval` is in range."""
 
 
-def adapter_for(market: str) -> Adapter:
+def adapter_for(market: str) -> Adapter[Any]:
     return importlib.import_module(f"settlement.{Market(market)}.adapter").ADAPTER

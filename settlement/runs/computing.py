@@ -41,6 +41,6 @@ def day_tables(
         found.append(earlier.gaps.filter(pl.col("group").is_not_null(), kept))
     draft = Day(run, day, tables={"points": pl.concat(points, how="diagonal_relaxed").sort("id")})
     del points
-    finished = draft.adapter.finish(Draft(draft, parts, earlier, replaced))
+    finished = draft.adapter.finish(Draft(draft, draft.points, parts, earlier, replaced))
     all_gaps = gaps.joined([*found, finished.gaps]).sort("id", "severity", "code", "problem")
     return finished.tables | {"points": finished.points, "gaps": all_gaps}

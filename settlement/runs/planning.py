@@ -65,6 +65,8 @@ def whole_day(market: str, day: date, pins: Pins) -> Plan:
 def revised_day(earlier: Day, pins: Pins, *, standing_columns: list[str]) -> Plan:
     """Only the groups, as they were or as they now are, in which something changed."""
     market, day = earlier.run.market, earlier.date
+    if earlier.pins.get("rules") != pins.get("rules"):
+        return whole_day(market, day, pins)
     before = earlier.points.select(standing_columns)
     now = before.filter("registered")
     changed = [staleness.meter_data(earlier.pins, pins, market, day)]

@@ -46,7 +46,7 @@ class Day:
         return self.run.pins
 
     @cached_property
-    def adapter(self) -> Adapter:
+    def adapter(self) -> Adapter["Day"]:
         return adapter_for(self.run.market)
 
     @property
