@@ -34,7 +34,7 @@ class NemAdapter(Adapter[Day]):
 
     def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
         """UFE is allocated here by the loaded factors. `finish` redoes it where others are used."""
-        worked = workings.build(points, index)
+        worked = workings.build(points, index, day, pins)
         read, result, settled = worked.readings, worked.result, worked.result.settled
         share = nem.estimated_share(worked.inputs, result, estimated=read.estimated, read=read.read)
         allocated = Factors.loaded(day, pins).allocate(points, settled.consumption)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from settlement.engine.arrays import ROWS_IN_CACHE, Flags, Floats, Positions
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
+from settlement.runs.adapter import Pins
 
 MILLION = 1e6
 ACCUMULATED = pl.col("days").is_not_null()
@@ -31,7 +33,15 @@ class Readings:
     estimated: Floats
 
 
-def read(points: pl.DataFrame, index: pl.DataFrame, *, is_unit: Flags) -> Readings:
+def read(
+    points: pl.DataFrame,
+    index: pl.DataFrame,
+    day: date,
+    pins: Pins,
+    *,
+    is_unit: Flags | None = None,
+) -> Readings:
+    is_unit = np.zeros(points.height, bool) if is_unit is None else is_unit
     taking_part = points.with_row_index("point").filter(pl.col("kind").is_not_null())
     index = (
         index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))

@@ -5,6 +5,7 @@ A run, an explanation and a reconciliation all come through `build`.
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from settlement.engine.arrays import NONE, Flags, Positions
 from settlement.nem import metering, standing
 from settlement.nem.standing import Kind
 from settlement.runs import readings
+from settlement.runs.adapter import Pins
 from settlement.runs.results import Day
 
 # E and B streams, and the registers of an accumulation meter.
@@ -36,13 +38,14 @@ def of(day: Day, *, ids: Collection[str] = (), tnis: Collection[str] = ()) -> Wo
     """Works these NMIs, and all on these TNIs, again from the run's pinned inputs."""
     on_tnis = day.points.filter(pl.col("tni").is_in(list(tnis)))["id"]
     points = day.groups_of([*ids, *on_tnis])
-    return build(points, readings.index(day.pins, day.date, day.run.market, points["id"]))
+    index = readings.index(day.pins, day.date, day.run.market, points["id"])
+    return build(points, index, day.date, day.pins)
 
 
-def build(points: pl.DataFrame, index: pl.DataFrame) -> Workings:
+def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Workings:
     """`points` are whole groups, sorted by group and id."""
     is_unit = flags(points, standing.is_kind(Kind.UNIT))
-    read = metering.read(points, index, is_unit=is_unit)
+    read = metering.read(points, index, day, pins, is_unit=is_unit)
     absent = _absent_streams(points, read.index)
     ends = points.select(standing.wired("parent_of"), standing.wired("child_of"))
     parent_of, child_of = _numbered(ends.unpivot()["value"]).reshape(2, points.height)

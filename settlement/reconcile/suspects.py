@@ -58,7 +58,7 @@ class Suspects:
     def _net(self, points: pl.DataFrame, index: pl.DataFrame) -> Floats:
         parts = [np.empty((0, self.row.periods))]
         for part in points.with_columns(kind=pl.lit("read")).iter_slices(POINTS_PER_READ):
-            read = metering.read(part, index, is_unit=np.zeros(part.height, bool)).metered
+            read = metering.read(part, index, self.bench.day.date, self.bench.day.pins).metered
             values = read.consumption - read.generation
             missing = in_periods(np.isnan(values).astype(float), self.row.periods) > 0
             parts.append(np.where(missing, np.nan, in_periods(values, self.row.periods)))

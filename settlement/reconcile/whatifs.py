@@ -103,7 +103,7 @@ class Bench:
             points = self.day.groups_of(ids).with_columns(
                 billed=pl.col("id").is_in(self.visible["id"].implode()) & ~standing.BOUNDARY
             )
-            worked = workings.build(points, self.index_of(points))
+            worked = workings.build(points, self.index_of(points), self.day.date, self.day.pins)
             self._built[groups] = worked, self._figures(worked)
         return self._built[groups]
 
@@ -148,7 +148,8 @@ class Bench:
         for streams in replaced:
             index = with_streams(index, streams)
         billed = pl.col("billed") & ~pl.col("id").is_in(unbilled)
-        return workings.build(points.with_columns(billed=billed), index)
+        points = points.with_columns(billed=billed)
+        return workings.build(points, index, self.day.date, self.day.pins)
 
     def _figures(self, worked: Workings) -> Effect:
         figures: dict[str, Floats]

@@ -58,7 +58,8 @@ def rm17(query: Query) -> Iterator[pl.DataFrame]:
         metered = metering.read(
             streams.select(id=as_point, kind="flow"),
             index.with_columns(id=as_point),
-            is_unit=np.zeros(streams.height, bool),
+            day.date,
+            day.pins,
         ).metered
         named = streams.with_columns(**run_columns(day)).select(
             "SettlementDate",
@@ -109,7 +110,7 @@ def rm21(query: Query) -> Iterator[pl.DataFrame]:
 
 def rm27(query: Query) -> Iterator[pl.DataFrame]:
     for day, points, index in _parts(query):
-        adjusted = workings.build(points, index).result.adjusted
+        adjusted = workings.build(points, index, day.date, day.pins).result.adjusted
         flows = dict(zip(RM16_TYPES, (adjusted.consumption, adjusted.generation), strict=False))
         named = points.with_columns(**run_columns(day)).select("SettlementDate", **STANDING)
         yield across(*by_data_type(named, flows))
