@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated
 
@@ -14,9 +15,11 @@ from gatemeter.cli.runs import ParticipantOption
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
 from registry.access import viewer_for
+from registry.markets import Market
 from settlement.reports import catalogue
-from settlement.runs import queries
+from settlement.runs import adjustments, queries
 from settlement.runs.explaining import identify
+from settlement.runs.view import spans, worded
 
 app = typer.Typer()
 
@@ -27,21 +30,30 @@ def report(
         str | None,
         typer.Argument(help="energy, gaps, amounts, statement, rm16... Leave it out for the list."),
     ] = None,
-    run: Annotated[int | None, typer.Option(help="Default: the latest complete run.")] = None,
+    run: Annotated[
+        int | None, typer.Option(help="Default: each day's latest complete run.")
+    ] = None,
     by: Annotated[str | None, typer.Option(help="For energy: day or interval.")] = None,
     participant: ParticipantOption = None,
     point: Annotated[str | None, typer.Option("--id", help="Only this NMI or ICP.")] = None,
     first: Annotated[
-        date | None, date_option("--from", "Leave out the run's earlier days.")
+        date | None, date_option("--from", "The first day. With no dates: the latest run's days.")
     ] = None,
-    last: Annotated[date | None, date_option("--to", "Leave out the run's later days.")] = None,
+    last: Annotated[date | None, date_option("--to", "The last day.")] = None,
+    market: Annotated[
+        Market | None, typer.Option(case_sensitive=False, help="Default: that of the latest run.")
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="RUN|billed", help="For adjustments. Default: the previous run."),
+    ] = None,
     detail: Annotated[
         bool, typer.Option("--detail", help="Add columns, such as the share of estimates.")
     ] = False,
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
 ) -> None:
-    """Write one of a run's reports."""
+    """Write a report of some days, or of one run. Exit 1 if a day asked for is not in it."""
     if kind is None:
         listed = [
             {"kind": one.kind, "market": one.market or "any", "summary": one.summary}
@@ -50,14 +62,16 @@ def report(
         console.emit(pl.DataFrame(listed), format, output)
         return
     chosen = catalogue.find(kind)
+    if point:
+        its_market, point = identify(point)
+        market = market or (None if run or chosen.market else its_market)
     query = catalogue.Query(
-        chosen.run(run),
+        chosen.view(run, market=market, first=first, last=last),
         viewer=viewer_for(participant),
         by=by and by.lower(),
         detail=detail,
-        first=first,
-        last=last,
-        point=point and identify(point)[1],
+        point=point,
+        against=None if against is None else adjustments.read_against(against),
     )
     chosen.check(query)
     if output and format is Format.XLSX:
@@ -75,10 +89,27 @@ def report(
         sys.stdout.buffer.flush()
     if format is Format.TABLE and chosen.abridged:
         console.say("Only some periods are shown. For all 288, add --format csv, json or xlsx.")
+    if not query.view.named:
+        console.say(f"This covers {query.view.origin}.")
+    console.warn(_warnings(chosen, query, participant))
+    if query.view.unsettled:
+        raise typer.Exit(1)
+
+
+def _warnings(
+    chosen: catalogue.Report, query: catalogue.Query, participant: str | None
+) -> Iterator[str]:
+    days = query.view
+    yield from days.warnings()
+    yield from adjustments.uncompared(days, query.against)
     if query.finds_nothing():
         asked = " as seen by ".join(filter(None, [query.point, participant]))
-        console.warn([f"{query.run} has nothing for {asked} on these days"])
-    if run is None and (refused := queries.refused_since(query.run)):
-        console.warn([f"this is {query.run}, because the later {refused} was refused"])
-    if query.run.gaps and chosen.kind != "gaps":
-        console.warn([f"{query.run} is incomplete. See `report gaps --run {query.run.pk}`"])
+        yield f"{days} {'has' if len(days.runs) == 1 else 'have'} nothing for {asked} on these days"
+    if not days.named and (refused := queries.refused_since(days.runs[-1])):
+        yield f"this is {days}, because the later {refused} was refused"
+    if chosen.kind != "gaps" and (incomplete := days.with_gaps):
+        if len(days.runs) == 1:
+            yield f"{days} is incomplete. See `report gaps --run {days.runs[0].pk}`"
+        else:
+            which = f"--market {days.market} --from {incomplete[0]} --to {incomplete[-1]}"
+            yield f"incomplete: {worded(spans(incomplete))}. See `report gaps {which}`"

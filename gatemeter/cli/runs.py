@@ -17,7 +17,7 @@ from marketfiles.common.output import Format
 from registry.access import viewer_for
 from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.runs import operations, queries, results, staleness, summaries
+from settlement.runs import billing, operations, queries, results, staleness, summaries, view
 from settlement.runs.gaps import Severity
 
 app = typer.Typer()
@@ -153,6 +153,8 @@ def explain(
         console.emit_text("\n".join(found.lines), output)
     else:
         _emit_record(found.data, format, output)
+    if run is None and explaining.is_stale(point, day):
+        console.warn([f"{day} is stale, as its inputs have changed since. See `runs stale`"])
 
 
 def _emit_record(record: dict[str, Any], format: Format, output: Any) -> None:
@@ -212,7 +214,8 @@ def stale(
 def compare(
     number: NumberArgument,
     against: Annotated[
-        int | None, typer.Option(metavar="RUN", help="Default: the previous run of each day.")
+        str | None,
+        typer.Option(metavar="RUN|billed", help="Default: the previous run of each day."),
     ] = None,
     by: Annotated[Grouping, typer.Option(case_sensitive=False)] = Grouping.POINT,
     participant: ParticipantOption = None,
@@ -222,8 +225,8 @@ def compare(
     """Show a run's adjustments to an earlier one, and which input caused each."""
     from settlement.runs import adjustments
 
-    earlier = None if against is None else queries.find(against)
-    found = adjustments.compare(queries.find(number), earlier, viewer=viewer_for(participant))
+    earlier = None if against is None else adjustments.read_against(against)
+    found = adjustments.compare(view.find(number), earlier, viewer=viewer_for(participant))
     if by is Grouping.PARTICIPANT:
         found = adjustments.by_participant(found)
     console.emit(adjustments.shown(found), format, output)
@@ -251,4 +254,6 @@ def retry(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Resume a failed or interrupted run, or accept a refused final run's gaps."""
-    _conclude(carry_out(operations.retry(queries.any_run(number), accept_gaps=accept_gaps)), format)
+    run = queries.any_run(number)
+    console.warn(billing.retry_warnings(run))
+    _conclude(carry_out(operations.retry(run, accept_gaps=accept_gaps)), format)

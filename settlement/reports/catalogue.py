@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import IO
 
 import polars as pl
@@ -14,7 +15,10 @@ from marketfiles.common.output import Format
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.runs import queries, results
+from settlement.runs import results
+from settlement.runs import view as views
+from settlement.runs.adjustments import Against, baseline
+from settlement.runs.view import View
 
 MODULES = ("core", "nem", "nz")
 ROWS_PER_WRITE = 50_000
@@ -22,18 +26,24 @@ ROWS_PER_WRITE = 50_000
 
 @dataclass(frozen=True)
 class Query:
-    """What is asked of a report. `by` is one of the report's groupings, or None for its first."""
+    """What is asked of a report. `by` is one of the report's groupings, or None for its first.
 
-    run: Run
+    `source` is a view of the days, or a run for all of its own.
+    """
+
+    source: View | Run
     viewer: Viewer = OPERATOR
     by: str | None = None
     detail: bool = False
-    first: date | None = None
-    last: date | None = None
     point: str | None = None
+    against: Against = None
+
+    @cached_property
+    def view(self) -> View:
+        return self.source if isinstance(self.source, View) else views.of_run(self.source)
 
     def days(self) -> Iterator[results.Day]:
-        return results.days(self.run, first=self.first, last=self.last)
+        return self.view.days()
 
     def finds_nothing(self) -> bool:
         """Whether its participant or point is nowhere in these days, as after a slip in typing."""
@@ -50,7 +60,8 @@ class Report:
     `market` is None if it serves both. `by` lists its groupings, the default first. `by_point` and
     `detailed` say that it heeds `Query.point` and `Query.detail`. `sheets` and `text` replace the
     single table in a workbook and in the readable form. `abridged` narrows a frame that is too
-    wide for the readable form.
+    wide for the readable form. `compares` says that it heeds `Query.against`. A `billed` report
+    covers whole billing periods, and is delivered only for billed runs.
     """
 
     kind: str
@@ -60,13 +71,33 @@ class Report:
     by: tuple[str, ...] = ()
     by_point: bool = False
     detailed: bool = False
+    compares: bool = False
+    billed: bool = False
     sheets: Callable[[Query], Mapping[str, pl.DataFrame]] | None = None
     text: Callable[[Query], str] | None = None
     abridged: Callable[[pl.DataFrame], pl.DataFrame] | None = None
 
-    def run(self, number: int | None = None) -> Run:
-        """Run `number`, or the latest that this report can be made from."""
-        return queries.find(number, market=self.market, refused_too=self.kind == "gaps")
+    def view(
+        self,
+        run: int | None = None,
+        *,
+        market: str | None = None,
+        first: date | None = None,
+        last: date | None = None,
+        through: int | None = None,
+    ) -> View:
+        """The days that this report covers, given `--run`, `--market`, `--from` and `--to`."""
+        if market and self.market not in (None, market):
+            raise InputError(f"report {self.kind} is only for the {self.market} market")
+        found = views.find(
+            run,
+            market=self.market or market,
+            first=first,
+            last=last,
+            refused_too=self.kind == "gaps",
+            through=through,
+        )
+        return found.whole_periods() if self.billed else found
 
     def frames(self, query: Query) -> Iterable[pl.DataFrame]:
         self.check(query)
@@ -76,9 +107,9 @@ class Report:
         return pl.concat(self.frames(query))
 
     def check(self, query: Query) -> None:
-        run = query.run
-        if self.market and run.market != self.market:
-            raise InputError(f"report {self.kind} needs a {self.market} run, and {run} is not one")
+        days = query.view
+        if self.market and days.market != self.market:
+            raise InputError(f"report {self.kind} needs a {self.market} run, and {days} is not one")
         if query.by and query.by not in self.by:
             choices = f"by {' or '.join(self.by)}" if self.by else "in one form"
             raise InputError(f"report {self.kind} comes only {choices}, not by {quoted(query.by)}")
@@ -86,12 +117,11 @@ class Report:
             raise InputError(f"report {self.kind} cannot be limited to one NMI or ICP")
         if query.detail and not self.detailed:
             raise InputError(f"report {self.kind} has no further detail")
-        if max(query.first or run.first_day, run.first_day) > min(
-            query.last or run.last_day, run.last_day
-        ):
-            raise InputError(
-                f"{run} covers {run.first_day} to {run.last_day}: none of the days asked for"
-            )
+        if query.against is not None and not self.compares:
+            raise InputError(f"report {self.kind} compares nothing. Try `report adjustments`")
+        days.require_days()
+        if isinstance(query.against, int):
+            baseline(days, query.against)
 
 
 def reports() -> dict[str, Report]:
@@ -113,6 +143,8 @@ def write(report: Report, query: Query, format: Format, file: IO[bytes]) -> None
     report.check(query)
     if format is Format.XLSX:
         sheets = report.sheets(query) if report.sheets else {report.kind: _sheet(report, query)}
+        if warnings := query.view.warnings():
+            sheets = {**sheets, "Warnings": pl.DataFrame({"warning": warnings})}
         output.write_xlsx(sheets, file)
     elif format is Format.TABLE and report.text:
         file.write(output.printable(report.text(query)).encode() + b"\n")

@@ -8,7 +8,7 @@ import polars as pl
 from registry.markets import Market
 from settlement.nem.amounts import lines_of
 from settlement.reports.catalogue import Query, Report
-from settlement.runs import figures, summaries
+from settlement.runs import adjustments, figures, summaries
 from settlement.runs.adapter import ENERGY, FLOWS
 from settlement.runs.gaps import Severity
 from settlement.runs.results import Day, Intervals
@@ -119,10 +119,8 @@ def amounts(query: Query) -> Iterator[pl.DataFrame]:
     )
 
 
-def adjustments(query: Query) -> Iterator[pl.DataFrame]:
-    from settlement.runs import adjustments
-
-    found = adjustments.compare(query.run, viewer=query.viewer, first=query.first, last=query.last)
+def changes(query: Query) -> Iterator[pl.DataFrame]:
+    found = adjustments.compare(query.view, query.against, viewer=query.viewer)
     if query.point:
         found = found.filter(pl.col("id") == query.point)
     yield adjustments.shown(
@@ -150,9 +148,10 @@ REPORTS = (
     ),
     Report(
         "adjustments",
-        "What a run changed since the previous run of each day, and which input caused it",
-        adjustments,
+        "What changed since each day's previous or last billed run, and which input caused it",
+        changes,
         by=("point", "participant"),
+        compares=True,
         by_point=True,
     ),
 )

@@ -1,17 +1,22 @@
 """What changed between two runs, for whom, and because of which input."""
 
-from datetime import date
+from dataclasses import replace
+from typing import Final, Literal
 
 import polars as pl
 
-from marketfiles.common.errors import InputError
+from marketfiles.common.errors import InputError, quoted
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
-from settlement.models.runs import Run
 from settlement.nem.amounts import dual_lines
-from settlement.runs import figures, staleness
+from settlement.runs import billing, figures, staleness, view
 from settlement.runs.adapter import ENERGY
 from settlement.runs.results import Day
+from settlement.runs.view import View
+
+BILLED: Final = "billed"
+# A run's number, each day's last billed run, or None for each day's previous run.
+Against = int | Literal["billed"] | None
 
 DOLLARS = pl.Decimal(38, 15)
 KEY = ["id", "participant"]
@@ -24,37 +29,54 @@ SCHEMA = {
     "cause": pl.String(),
     "earlier_run": pl.Int64(),
 }
-DUAL_TLF = "secondary TLF"
+DUAL_TLF, RULES = "secondary TLF", "corrected rules"
 MOST_SUBJECTS_NAMED = 3
 VISIBLE_KWH = 5e-7
 
 
-def compare(
-    run: Run,
-    earlier: Run | None = None,
-    *,
-    viewer: Viewer = OPERATOR,
-    first: date | None = None,
-    last: date | None = None,
-) -> pl.DataFrame:
-    """This run less `earlier`, or less the run of each day before it, unrounded.
+def compare(days: View, against: Against = None, *, viewer: Viewer = OPERATOR) -> pl.DataFrame:
+    """These days less the same days in `baseline(days, against)`, unrounded.
 
     A point that changed hands has a row for each participant. `amount` is null if either run
     withheld it, or the market has no money.
     """
-    days = run.days.filter(day__range=(first or run.first_day, last or run.last_day))
-    rows = list(days.select_related("previous__run").order_by("day"))
-    if earlier is None:
-        pairs = [(row.previous, row) for row in rows if row.previous]
-    elif earlier.market != run.market:
-        raise InputError(f"{earlier} and {run} are of different markets")
-    else:
-        others = {row.day: row for row in earlier.days.all()}
-        pairs = [(others[row.day], row) for row in rows if row.day in others]
-        if not pairs:
-            raise InputError(f"{earlier} and {run} have no day in common")
-    found = (_day(Day.of(old), Day.of(new), viewer) for old, new in pairs)
+    earlier = baseline(days, against)
+    shared = set(earlier.dates)
+    pairs = zip(earlier.days(), (day for day in days.days() if day.date in shared), strict=True)
+    found = (_day(old, new, viewer) for old, new in pairs if old.run != new.run)
     return pl.concat([pl.DataFrame(schema=SCHEMA), *found]).sort("id", "date", "participant")
+
+
+def baseline(days: View, against: Against) -> View:
+    """Those of the days that there is something to compare with."""
+    if against is None:
+        return days.previous()
+    if against == BILLED:
+        return billing.last_billed(days)
+    earlier = view.find(against, first=days.first, last=days.last)
+    if earlier.market != days.market:
+        raise InputError(f"{earlier} and {days} are of different markets")
+    settled = set(days.dates)
+    if not (rows := tuple(row for row in earlier.rows if row.day in settled)):
+        raise InputError(f"{earlier} and {days} have no day in common")
+    return replace(earlier, rows=rows)
+
+
+def uncompared(days: View, against: Against) -> list[str]:
+    """A warning if some days have no change to show because there is nothing to compare with."""
+    if against is None or not (left := set(days.dates) - set(baseline(days, against).dates)):
+        return []
+    why = "not billed before" if against == BILLED else f"not in run {against}"
+    return [f"{why}, and so not compared: {view.worded(view.spans(left))}"]
+
+
+def read_against(text: str) -> Against:
+    word = text.strip().lower()
+    if word == BILLED:
+        return BILLED
+    if word.isascii() and word.isdecimal() and len(word) < 19:
+        return int(word)
+    raise InputError(f"compare against a run's number or {BILLED}, not {quoted(text)}")
 
 
 def by_participant(adjustments: pl.DataFrame) -> pl.DataFrame:
@@ -82,20 +104,22 @@ _CAUSES = (
     staleness.STANDING_DATA,
     *staleness.PRICE_CAUSES.values(),
     DUAL_TLF,
+    RULES,
 )
 
 
 def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
     """Only the points that some change can reach are compared, as the rest are the same."""
     direct = pl.concat([staleness.concerning(old, new.pins), staleness.concerning(new, old.pins)])
-    if direct.is_empty():
+    corrected = _other_rules(old, new)
+    if direct.is_empty() and corrected.is_empty():
         return pl.DataFrame(schema=SCHEMA)
     if not viewer.operator:
         own = pl.concat(day.visible(viewer, meter_data=True)["id"] for day in (old, new))
         direct = direct.with_columns(
             subject=pl.when(pl.col("id").is_in(own.implode())).then("subject")
         )
-    causes = _causes(pl.concat([direct, _other_tlf(old, new)]).unique(), old, new)
+    causes = _causes(pl.concat([direct, corrected, _other_tlf(old, new)]).unique(), old, new)
     before, after = (_figures(day, causes, viewer) for day in (old, new))
     both = before.join(after, on=KEY, how="full", nulls_equal=True, coalesce=True, suffix="_new")
 
@@ -118,6 +142,14 @@ def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
         )
         .select(list(SCHEMA))
     )
+
+
+def _other_rules(old: Day, new: Day) -> pl.DataFrame:
+    """Any figure may differ from one that an earlier release settled from the same inputs."""
+    if old.run.pins.get("rules") == new.run.pins.get("rules"):
+        return pl.DataFrame(schema=staleness.CONCERNS)
+    points = pl.concat(day.points.select("id") for day in (old, new))
+    return points.with_columns(cause=pl.lit(RULES), subject=pl.lit("Gatemeter"))
 
 
 def _other_tlf(old: Day, new: Day) -> pl.DataFrame:

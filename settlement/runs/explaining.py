@@ -11,7 +11,7 @@ from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from registry.tables import NMIS, NSPS
 from settlement.models.runs import Run
-from settlement.runs import queries, results
+from settlement.runs import view
 from settlement.runs.adapter import Explanation
 
 
@@ -24,6 +24,11 @@ def identify(text: str) -> tuple[Market, str]:
     return Market.NEM if table is NMIS else Market.NZ, point
 
 
+def is_stale(point: str, day: date) -> bool:
+    """Whether the inputs of that day, in the point's market, have changed since its latest run."""
+    return bool(view.latest(identify(point)[0], day, day).stale)
+
+
 def explain(
     point: str,
     day: date,
@@ -34,12 +39,11 @@ def explain(
 ) -> Explanation:
     """A whole day, or one interval of it, under `run` or else the latest run of that day."""
     market, point = identify(point)
-    run = run or queries.find(market=market, day=day)
-    found = results.day_of(run, day)
+    found = (view.of_run(run, day, day) if run else view.latest(market, day, day)).day(day)
     if interval is not None and not 1 <= interval <= found.periods:
         raise InputError(f"{day} has intervals 1 to {found.periods}, not {interval}")
     allowed = found.adapter.may_explain(found, point, viewer)
     # One answer for both, so that it does not tell a participant which points exist.
     if not allowed or found.points.filter(pl.col("id") == point).is_empty():
-        raise NotFound(f"{run} has nothing to show for {point} on {day}")
+        raise NotFound(f"{found.run} has nothing to show for {point} on {day}")
     return found.adapter.explain(found, point, interval, viewer)

@@ -15,9 +15,10 @@ def complete() -> QuerySet[Run]:
     return Run.objects.filter(state=Run.State.COMPLETE)
 
 
-def finished(*, refused_too: bool = False) -> QuerySet[Run]:
+def finished(*, refused_too: bool = False, through: int | None = None) -> QuerySet[Run]:
     """A refused run has no figures to hand out, but its gaps may be read."""
-    return Run.objects.filter(state__in=_states(refused_too))
+    runs = Run.objects.filter(state__in=_states(refused_too))
+    return runs if through is None else runs.filter(pk__lte=through)
 
 
 def any_run(number: int) -> Run:
@@ -34,6 +35,7 @@ def find(
     market: str | None = None,
     day: date | None = None,
     refused_too: bool = False,
+    through: int | None = None,
 ) -> Run:
     """Complete run `number`, or else the latest of that market that covers that day."""
     if number is not None:
@@ -45,7 +47,7 @@ def find(
         if market and run.market != market:
             raise InputError(f"{run} is of the {run.market} market, and this needs {market}")
         return run
-    runs = finished(refused_too=refused_too)
+    runs = finished(refused_too=refused_too, through=through)
     if market:
         runs = runs.filter(market=market)
     if day:
@@ -53,7 +55,7 @@ def find(
     if latest := runs.order_by("pk").last():
         return latest
     which = " ".join(filter(None, [market, "run", f"of {day}" if day else None]))
-    raise NotFound(f"there is no complete {which} yet. Make one with `settle`")
+    raise NotFound(f"there is no complete {which} yet. You must settle some days first")
 
 
 def refused_since(run: Run) -> Run | None:
@@ -68,11 +70,14 @@ def latest_days(
     *,
     between: tuple[date, date] | None = None,
     refused_too: bool = False,
+    through: int | None = None,
 ) -> QuerySet[RunDay]:
     """The latest complete settlement of each day, in date order."""
     settled = RunDay.objects.filter(run__market=market, run__state__in=_states(refused_too))
     if days is not None:
         settled = settled.filter(day__in=days)
+    if through is not None:
+        settled = settled.filter(run__lte=through)
     if between:
         settled = settled.filter(day__range=between)
     latest = settled.values("day").annotate(latest=Max("id")).values("latest")

@@ -9,11 +9,14 @@ from typing import Any
 from django.db.models import Max, Min
 
 from marketfiles.common.errors import InputError, NotFound
+from registry.markets import Market
+from settlement import calendar
 from settlement.models.runs import Run, RunDay
 from settlement.runs import gaps, queries, staleness
 from settlement.runs.results import Day
 
 DAY = timedelta(days=1)
+EARLIEST, LATEST = date(2, 1, 1), date(9998, 12, 31)
 Span = tuple[date, date]  # Both days are in it.
 
 
@@ -21,7 +24,7 @@ Span = tuple[date, date]  # Both days are in it.
 class View:
     """The days asked for are `first` to `last`. `rows` are the settled ones, in date order.
 
-    `named` is the run that was asked for by number, if one was.
+    `named` is the run that was asked for by number, if one was. Runs after `through` are ignored.
     """
 
     market: str
@@ -29,6 +32,7 @@ class View:
     last: date
     rows: tuple[RunDay, ...]
     named: Run | None = None
+    through: int | None = None
 
     def days(self) -> Iterator[Day]:
         return (Day.of(row) for row in self.rows)
@@ -39,12 +43,27 @@ class View:
         if self.named:
             raise NotFound(f"{_extent(self.named)}, not {day}")
         raise NotFound(
-            f"there is no complete {self.market} run of {day} yet. Make one with `settle`"
+            f"there is no complete {self.market} run of {day} yet. You must settle it first"
         )
 
     def within(self, first: date, last: date) -> "View":
         rows = tuple(row for row in self.rows if first <= row.day <= last)
         return replace(self, first=first, last=last, rows=rows)
+
+    def whole_periods(self) -> "View":
+        """With the other settled days of the same billing periods, unless a run is named."""
+        if self.named:
+            return self
+        # The calendar has no period beyond the first and last years.
+        ends = (min(max(day, EARLIEST), LATEST) for day in (self.first, self.last))
+        opening, closing = (calendar.billing_period(Market(self.market), day) for day in ends)
+        rows = latest(self.market, opening.first, closing.last, through=self.through).rows
+        return replace(self, rows=rows)
+
+    def previous(self) -> "View":
+        """The same days, each as it was last settled before its run here was made."""
+        rows = RunDay.objects.filter(pk__in=[row.previous_id for row in self.rows])
+        return replace(self, rows=tuple(rows.select_related("run").order_by("day")), named=None)
 
     @cached_property
     def dates(self) -> list[date]:
@@ -59,7 +78,8 @@ class View:
     @cached_property
     def unsettled(self) -> list[Span]:
         """The stretches of days that were asked for and have no figures here."""
-        edges = [self.first.toordinal() - 1, *map(date.toordinal, self.dates)]
+        asked = (day.toordinal() for day in self.dates if self.first <= day <= self.last)
+        edges = [self.first.toordinal() - 1, *asked]
         ends = [*edges[1:], self.last.toordinal() + 1]
         return [
             (date.fromordinal(before + 1), date.fromordinal(after - 1))
@@ -74,11 +94,22 @@ class View:
             return []
         return sorted(set(staleness.stale(self.market, days=self.dates)["date"]))
 
+    @cached_property
+    def with_gaps(self) -> list[date]:
+        doubtful = replace(self, rows=tuple(row for row in self.rows if row.run.gaps))
+        gap = gaps.Severity.GAP.value
+        return [day.date for day in doubtful.days() if gap in day.gaps["severity"]]
+
     def __str__(self) -> str:
         numbers = [str(run.pk) for run in self.runs or filter(None, [self.named])]
         if not numbers:
             return "no run"
         return f"run {numbers[0]}" if len(numbers) == 1 else f"runs {gaps.named(numbers)}"
+
+    @property
+    def origin(self) -> str:
+        """Like "2025-07-01 to 2025-07-03, from runs 1, 2"."""
+        return f"{worded(spans(self.dates))}, from {self}"
 
     def require_days(self) -> None:
         if self.rows:
@@ -87,7 +118,7 @@ class View:
             raise InputError(f"{_extent(self.named)}: none of the days asked for")
         raise InputError(
             f"no {self.market} run covers {worded([(self.first, self.last)])}: none of the days "
-            "asked for is settled. Settle them with `settle`"
+            "asked for is settled."
         )
 
     def warnings(self) -> list[str]:
@@ -103,8 +134,6 @@ class View:
     def facts(self) -> dict[str, Any]:
         """Ready for JSON."""
         return {
-            "from": self.first,
-            "to": self.last,
             "runs": [run.pk for run in self.runs],
             "unsettled": [{"from": first, "to": last} for first, last in self.unsettled],
             "stale": [{"from": first, "to": last} for first, last in spans(self.stale)],
@@ -118,6 +147,7 @@ def find(
     first: date | None = None,
     last: date | None = None,
     refused_too: bool = False,
+    through: int | None = None,
 ) -> View:
     """What a user means by `--run`, `--from` and `--to`, any of which may be left out.
 
@@ -126,25 +156,30 @@ def find(
     """
     if first and last and last < first:
         raise InputError(f"the last day, {last}, is before the first, {first}")
-    newest = queries.find(run, market=market, refused_too=refused_too)
+    newest = queries.find(run, market=market, refused_too=refused_too, through=through)
     if run is not None:
         return of_run(newest, first, last)
+    through = newest.pk
     if not (first or last):
-        return replace(of_run(newest), named=None)
-    runs = queries.finished(refused_too=refused_too)
+        return replace(of_run(newest), named=None, through=through)
+    runs = queries.finished(refused_too=refused_too, through=through)
     if not market:
         among = runs.filter(first_day__lte=last or date.max, last_day__gte=first or date.min)
         market = (among.order_by("pk").last() or newest).market
     if not (first and last):
         ends = runs.filter(market=market).aggregate(first=Min("first_day"), last=Max("last_day"))
         first, last = _filled(first, last, (ends["first"], ends["last"]))
-    return latest(market, first, last, refused_too=refused_too)
+    return latest(market, first, last, refused_too=refused_too, through=through)
 
 
-def latest(market: str, first: date, last: date, *, refused_too: bool = False) -> View:
+def latest(
+    market: str, first: date, last: date, *, refused_too: bool = False, through: int | None = None
+) -> View:
     """Each day's latest complete run. It has no rows if none of the days is settled."""
-    rows = queries.latest_days(market, between=(first, last), refused_too=refused_too)
-    return View(market, first, last, tuple(rows))
+    rows = queries.latest_days(
+        market, between=(first, last), refused_too=refused_too, through=through
+    )
+    return View(market, first, last, tuple(rows), through=through)
 
 
 def of_run(run: Run, first: date | None = None, last: date | None = None) -> View:

@@ -1,6 +1,5 @@
 """A run's figures: reports, the arithmetic behind one, reconciliation, and the SAPS price."""
 
-from functools import partial
 from typing import Any
 
 from django.urls import path
@@ -9,19 +8,18 @@ from rest_framework.request import Request
 
 from gatemeter.api.base import Route, operation
 from gatemeter.api.paging import Paged, Pager, RowPage
-from gatemeter.http import downloads
-from gatemeter.http.fields import Code, Day, Exact, Id, Span, Strict, Word
+from gatemeter.http import downloads, reports
+from gatemeter.http.fields import Code, Day, Exact, Id, Span, Strict, Word, market_field, shape
 from gatemeter.services.accounts import permissions
 from marketfiles.common.output import Format
 from registry import codes
-from registry.queries import identify
 from settlement.prices import saps
 from settlement.reports import catalogue
-from settlement.runs import explaining, queries
+from settlement.runs import adjustments, explaining, queries
 
 
 class OfRun(Strict):
-    run = Id(required=False, help_text="Default: the latest complete one.")
+    run = Id(required=False, help_text="Default: each day's latest complete one.")
     participant = Code(required=False, help_text="Only what this one of yours may see.")
 
 
@@ -29,6 +27,11 @@ class ReportQuery(OfRun, Span, Paged):
     by = serializers.CharField(required=False, max_length=20, help_text="One of the report's `by`.")
     id = serializers.CharField(required=False, max_length=30, help_text="Only this NMI or ICP.")
     detail = serializers.BooleanField(default=False)
+    market = market_field(required=False, help_text="Default: that of the latest run.")
+    against = serializers.CharField(
+        required=False, max_length=20, help_text="For adjustments: a run's number, or `billed`."
+    )
+    through = Id(required=False, help_text="Ignore the runs after this one. `next` sets it.")
     format = downloads.format_field()
 
 
@@ -59,14 +62,23 @@ class ReportList(serializers.Serializer):
     results = Report(many=True)
 
 
+Stretch: Any = shape("Stretch", {"from": serializers.DateField(), "to": serializers.DateField()})
+
+
 class ReportPage(RowPage):
-    run = serializers.IntegerField()
+    run = serializers.IntegerField(help_text="The newest of `runs`.")
+    runs = serializers.ListField(child=serializers.IntegerField())
+    unsettled = Stretch(many=True, help_text="Days that were asked for, and are left out.")
+    stale = Stretch(many=True, help_text="Days whose inputs have changed since their run.")
 
 
 class Explanation(serializers.Serializer):
     """The keys of `gatemeter explain --format json`, and the same in words."""
 
     lines = serializers.ListField(child=serializers.CharField())
+    stale = serializers.BooleanField(
+        help_text="The day's inputs have changed since its latest run."
+    )
 
 
 class SapsPrice(serializers.Serializer):
@@ -87,22 +99,34 @@ class Reports(Route):
 class OneReport(Route):
     @operation("show_report", query=ReportQuery, gives=downloads.or_file(ReportPage))
     def get(self, request: Request, kind: str, query: dict[str, Any]) -> Any:
-        """A report of a run, limited to what you may see. `energy` holds its results."""
+        """A report of some days or of one run, limited to what you may see.
+
+        A file has `runs`, `unsettled` and `stale` in the headers `Gatemeter-Runs`,
+        `Gatemeter-Unsettled` and `Gatemeter-Stale`.
+        """
         report = catalogue.find(kind)
+        its_market, point = explaining.identify(query["id"]) if "id" in query else (None, None)
+        days = report.view(
+            query.get("run"),
+            market=query.get("market", None if "run" in query or report.market else its_market),
+            first=query.get("first"),
+            last=query.get("last"),
+            through=query.get("through"),
+        )
         asked = catalogue.Query(
-            report.run(query.get("run")),
+            days,
             viewer=permissions.narrowed(self.user, query.get("participant")),
             by=query["by"].lower() if "by" in query else None,
             detail=query["detail"],
-            first=query.get("first"),
-            last=query.get("last"),
-            point=identify(query["id"])[1] if "id" in query else None,
+            point=point,
+            against=adjustments.read_against(query["against"]) if "against" in query else None,
         )
-        format, run = Format(query["format"]), asked.run.pk
+        format = Format(query["format"])
         if format is not Format.JSON:
-            write = partial(catalogue.write, report, asked, format)
-            return downloads.download(f"{report.kind}-run-{run}", format, write)
-        return {"run": run} | Pager(request, query, run=run).of_frames(report.frames(asked))
+            return reports.download(report, asked, format)
+        frames, newest = report.frames(asked), days.runs[-1].pk
+        pinned = {"run": newest} if days.named else {"through": days.through, "market": days.market}
+        return {"run": newest} | days.facts() | Pager(request, query, **pinned).of_frames(frames)
 
 
 class Explain(Route):
@@ -116,7 +140,8 @@ class Explain(Route):
             run=queries.find(query["run"]) if "run" in query else None,
             viewer=permissions.narrowed(self.user, query.get("participant")),
         )
-        return found.data | {"lines": found.lines}
+        stale = "run" not in query and explaining.is_stale(id, query["date"])
+        return found.data | {"lines": found.lines, "stale": stale}
 
 
 class Price(Route):

@@ -9,12 +9,12 @@ from rest_framework.request import Request
 from gatemeter.api.base import Route, operation
 from gatemeter.api.paging import Paged, Pager, RowPage, each, matching, page_of
 from gatemeter.http import downloads
-from gatemeter.http.fields import Code, Day, Id, Span, Strict, Word, market_field, shape
+from gatemeter.http.fields import Code, Day, Span, Strict, Word, market_field, shape
 from gatemeter.services.accounts import permissions
 from gatemeter.services.runs.starting import start_run
 from marketfiles.common.output import Format
 from settlement.models.runs import Run
-from settlement.runs import adjustments, operations, queries, summaries
+from settlement.runs import adjustments, billing, operations, queries, summaries, view
 
 
 class AcceptGaps(Strict):
@@ -37,7 +37,11 @@ class RunFilter(Paged):
 
 
 class Comparison(Span, Paged):
-    against = Id(required=False, help_text="Default: the previous run of each day.")
+    against = serializers.CharField(
+        required=False,
+        max_length=20,
+        help_text="A run's number, or `billed`. Default: the previous run of each day.",
+    )
     by = Word(["point", "participant"], default="point")
     participant = Code(required=False, help_text="Only what this one of yours may see.")
     format = downloads.format_field()
@@ -64,6 +68,9 @@ class RunDetail(Heading):
     gaps = serializers.IntegerField()
     settled = serializers.IntegerField(required=False, help_text="Points and days.")
     notes = serializers.ListField(child=serializers.CharField(), required=False)
+    warnings = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="After a retry: outdated inputs."
+    )
 
 
 class RunRoute(Route):
@@ -108,9 +115,11 @@ class Retry(RunRoute):
     @operation("retry_run", body=AcceptGaps, **STARTING)
     def post(self, request: Request, id: int, body: dict[str, Any]) -> Any:
         """Resume a failed or interrupted run, or accept a refused one's gaps. For operators."""
-        operations.retry(queries.any_run(id), **body, user=self.user)
+        run = queries.any_run(id)
+        warnings = billing.retry_warnings(run)
+        operations.retry(run, **body, user=self.user)
         start_run(id)
-        return self.described(queries.any_run(id))
+        return self.described(queries.any_run(id)) | {"warnings": warnings}
 
 
 class Adjustments(Route):
@@ -118,11 +127,9 @@ class Adjustments(Route):
     def get(self, request: Request, id: int, query: dict[str, Any]) -> Any:
         """What a run changed of an earlier one's figures, and which input caused it."""
         found = adjustments.compare(
-            queries.find(id),
-            queries.find(query["against"]) if "against" in query else None,
+            view.find(id, first=query.get("first"), last=query.get("last")),
+            adjustments.read_against(query["against"]) if "against" in query else None,
             viewer=permissions.narrowed(self.user, query.get("participant")),
-            first=query.get("first"),
-            last=query.get("last"),
         )
         shown = adjustments.shown(
             found if query["by"] == "point" else adjustments.by_participant(found)

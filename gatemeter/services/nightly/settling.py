@@ -15,7 +15,7 @@ from registry.markets import Market
 from settlement import calendar
 from settlement.meterdata import store
 from settlement.models.runs import Run
-from settlement.runs import operations, queries, staleness
+from settlement.runs import billing, operations, queries, staleness, view
 
 DAY = timedelta(days=1)
 MOST_DAYS_IN_A_RUN = 31
@@ -29,9 +29,10 @@ def settle_days(market: Market, night: Night, outcome: Outcome) -> None:
     latest = queries.latest_days(market).values_list("day", flat=True)
     settled = {day for day in latest if first <= day <= last}
     new = days_with_readings(market, first, last, leaving_out=settled)
-    for span in _spans(new):
+    for span in view.spans(new, longest=MOST_DAYS_IN_A_RUN):
         _make(night, market, *span, Run.Type.PRELIMINARY, outcome)
-    for span in _spans(set(staleness.stale(market, days=settled)["date"]) if settled else set()):
+    stale = set(staleness.stale(market, days=settled)["date"]) if settled else set()
+    for span in view.spans(stale, longest=MOST_DAYS_IN_A_RUN):
         _make(night, market, *span, Run.Type.REVISION, outcome)
     if settled and last not in settled | new:
         outcome.warnings.add(f"no {market} meter data has arrived for {last}")
@@ -41,6 +42,8 @@ def follow_calendar(market: Market, night: Night, outcome: Outcome) -> None:
     """Makes each run that has fallen due since the step last went well, once."""
     made = _made(market).exclude(occasion="")
     _resume(made, outcome)
+    for refused in list(billing.owed_finals(market)):
+        _pursue(refused, night, outcome)
     today = today_of(night, market)
     for due in calendar.due(market, today, since=_caught_up_to(market, night)):
         first, last = max(due.period.first, settings.GATEMETER_SETTLE_FROM), due.period.last
@@ -49,6 +52,18 @@ def follow_calendar(market: Market, night: Night, outcome: Outcome) -> None:
             continue
         if days_with_readings(market, first, last):
             _make(night, market, first, last, due.run_type, outcome, occasion=due.name)
+
+
+def _pursue(refused: Run, night: Night, outcome: Outcome) -> None:
+    """Makes a refused final again once its gaps are filled, and until then says that it is owed."""
+    market, first, last = Market(refused.market), refused.first_day, refused.last_day
+    if left := billing.gaps_left(refused):
+        outcome.warnings.add(
+            f"the final run of {first} to {last} is still owed: {refused} was refused, and "
+            f"{left:,} gap(s) remain: `report gaps --market {market} --from {first} --to {last}`"
+        )
+    else:
+        _make(night, market, first, last, Run.Type.FINAL, outcome, occasion=Run.Type.FINAL.value)
 
 
 def days_with_readings(
@@ -60,7 +75,7 @@ def days_with_readings(
         segments = store.find_segments(pin=pin, market=market, accumulated=accumulated)
         extents = segments.values_list("first_day", "last_day").distinct()
         possible = {day for a, b in extents for day in _days(max(a, first), min(b, last))}
-        for start, end in _spans(possible - set(leaving_out), longest=366):
+        for start, end in view.spans(possible - set(leaving_out), longest=366):
             rows = store.scan(
                 pin=pin, start=start, end=end + DAY, market=market, accumulated=accumulated
             )
@@ -119,8 +134,9 @@ def _see_through(record: NightRun, outcome: Outcome) -> None:
             outcome.problems.add(run.error, file=name)
         elif run.state == Run.State.REFUSED:
             outcome.problems.add(
-                f"{name} is refused for its {run.gaps:,} gap(s). Load what is missing and settle "
-                f"it again, or accept them with `runs retry {run.pk} --accept-gaps`"
+                f"{name} is refused for its {run.gaps:,} gap(s), and is still owed. The night "
+                "makes it again once what is missing is loaded. Or accept the gaps with "
+                f"`runs retry {run.pk} --accept-gaps`"
             )
         else:
             outcome.done.append(name)
@@ -130,14 +146,3 @@ def _see_through(record: NightRun, outcome: Outcome) -> None:
 
 def _days(first: date, last: date) -> Iterator[date]:
     return (first + offset * DAY for offset in range((last - first).days + 1))
-
-
-def _spans(days: set[date], *, longest: int = MOST_DAYS_IN_A_RUN) -> list[tuple[date, date]]:
-    """The first and last of each stretch of consecutive days."""
-    spans: list[tuple[date, date]] = []
-    for day in sorted(days):
-        if spans and day - spans[-1][1] == DAY and (day - spans[-1][0]).days < longest:
-            spans[-1] = (spans[-1][0], day)
-        else:
-            spans.append((day, day))
-    return spans

@@ -24,6 +24,7 @@ from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
 from registry.access import OPERATOR, viewer_for
 from settlement.models.runs import Run
+from settlement.runs import billing, view
 
 logger = logging.getLogger(__name__)
 
@@ -89,11 +90,14 @@ def _write_results(subscription: Subscription, run: Run, file: IO[bytes]) -> boo
     from settlement.reports import catalogue  # It loads the engine.
 
     report = catalogue.find(subscription.report)
-    query = catalogue.Query(run, viewer_for(subscription.participant))
     if report.market not in (None, run.market):
         return False
-    if all(day.visible(query.viewer).is_empty() for day in query.days()):
+    viewer = viewer_for(subscription.participant)
+    days = billing.as_billed(run) if report.billed else view.of_run(run)
+    concerned = [days, billing.last_billed(days) if report.billed else days.previous()]
+    if all(day.visible(viewer).is_empty() for some in concerned for day in some.days()):
         return False
+    query = catalogue.Query(days, viewer)
     catalogue.write(report, query, Format(subscription.format), file)
     return True
 

@@ -46,9 +46,10 @@ def subscribe(
     email: str = "",
     user: "User | None" = None,
 ) -> Subscription:
-    """Asking twice gives the same subscription. The caller checks whom the user may act for.
+    """Asking twice gives one subscription, whoever asks. The caller checks whom they act for.
 
-    rm29 is weekly unless `schedule` says otherwise. Other reports follow each run from now on.
+    rm29 is weekly unless `schedule` says otherwise. From now on, a statement follows each billed
+    run, and other reports every run.
     """
     is_sdq = report.strip().lower() == SDQ_REPORT
     if role and not is_sdq:
@@ -66,10 +67,16 @@ def subscribe(
     if not _is_known(terms["participant"]):
         raise InputError(f"{terms['participant']} is not a participant in the registry")
     with exclusive():
-        existing = Subscription.objects.filter(ended_at=None, user=user, **terms).first()
-        return existing or Subscription.objects.create(
-            created_at=timezone.now(), user=user, **terms
-        )
+        alike = {name: value for name, value in terms.items() if name != "email"}
+        existing = Subscription.objects.filter(
+            ended_at=None, email__iexact=terms["email"], **alike
+        ).first()
+        if existing is None:
+            return Subscription.objects.create(created_at=timezone.now(), user=user, **terms)
+        if existing.user_id is not None:  # It must not stop if whoever first asked has left.
+            existing.user = user
+            existing.save(update_fields=["user"])
+        return existing
 
 
 def unsubscribe(id: int, *, viewer: Viewer) -> Subscription:

@@ -15,5 +15,9 @@ def to(name: str, *parts: object, **query: object) -> str:
 
 
 def of_point(name: str, *parts: object, id: str, **query: object) -> str | None:
-    """None for an id that cannot be an NMI, ICP or NSP, as meter data may hold any text."""
-    return to(name, *parts, id, **query) if id.isalnum() and len(id) >= 10 else None
+    return to(name, *parts, id, **query) if names_a_point(id) else None
+
+
+def names_a_point(id: str) -> bool:
+    """Whether it can be an NMI, ICP or NSP, as meter data may hold any text."""
+    return id.isalnum() and len(id) >= 10

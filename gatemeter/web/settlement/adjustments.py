@@ -9,11 +9,12 @@ from gatemeter.web.settlement import columns, fields
 from gatemeter.web.settlement.addresses import of_point
 from gatemeter.web.settlement.pages import RunPage
 from registry.markets import Market
-from settlement.runs import adjustments, queries
+from settlement.runs import adjustments, queries, view
 
 
 class AgainstForm(forms.Form):
     against = fields.RunField(label="Compare with", blank="The previous run of each day")
+    billed = forms.BooleanField(label="Or with what was last billed", required=False)
 
 
 class Comparison(RunPage):
@@ -32,10 +33,12 @@ class Comparison(RunPage):
         }
         if not form.is_valid():
             return content
-        earlier = form.cleaned_data["against"]
-        if not earlier and not run.days.filter(previous__isnull=False).exists():
+        days, earlier = view.of_run(run), form.cleaned_data["against"]
+        against = adjustments.BILLED if form.cleaned_data["billed"] else earlier and earlier.pk
+        if not against and not days.previous().rows:
             return content | {"first_of_its_days": True}
-        found = adjustments.compare(run, earlier, viewer=self.viewer)
+        content["warnings"] = adjustments.uncompared(days, against)
+        found = adjustments.compare(days, against, viewer=self.viewer)
         moneyless = ["amount"] if run.market == Market.NZ else []
         by_participant, by_point = (
             adjustments.shown(rows).drop(moneyless)

@@ -1,6 +1,5 @@
 """What the settlement pages share."""
 
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +12,10 @@ from gatemeter.web.settlement import terms
 from gatemeter.web.settlement.addresses import Link, to
 from marketfiles.common import dates, limits
 from marketfiles.common.errors import InputError
+from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.runs import queries
+from settlement.runs import queries, view
+from settlement.runs.view import View
 
 
 def whole_number(text: str) -> int:
@@ -48,7 +49,7 @@ class SettlementPage(Page):
 
 
 class RunPage(SettlementPage):
-    """A page about the run in its address, and about those of its days that are asked for."""
+    """A page about the run in its address."""
 
     @cached_property
     def run(self) -> Run:
@@ -58,18 +59,40 @@ class RunPage(SettlementPage):
     def terms(self) -> terms.Terms:
         return terms.TERMS[self.run.market]
 
-    @cached_property
-    def days(self) -> tuple[date, date]:
-        run = self.run
-        first = max(self.asked("from", dates.parse_day) or run.first_day, run.first_day)
-        last = min(self.asked("to", dates.parse_day) or run.last_day, run.last_day)
-        if last < first:
-            covered = terms.span(run.first_day, run.last_day)
-            raise InputError(f"{run} covers {covered}: none of the days asked for")
-        return first, last
-
     def about_run(self) -> dict[str, Any]:
         return {"run": self.run, "terms": self.terms, "lede": terms.described(self.run)}
 
     def trail_to_run(self) -> list[Link]:
         return [("Runs", to("runs")), (f"Run {self.run.pk}", to("run", self.run.pk))]
+
+
+class DaysPage(SettlementPage):
+    """A page about the days asked for: in the run in its address, or else each in its latest."""
+
+    @cached_property
+    def view(self) -> View:
+        first, last = (self.asked(name, dates.parse_day) for name in ("from", "to"))
+        if "run" in self.kwargs:
+            run = with_figures(self.kwargs["run"])
+            first = max(first or run.first_day, run.first_day)
+            days = view.of_run(run, first, min(last or run.last_day, run.last_day))
+        else:
+            days = view.find(market=self.asked("market", Market), first=first, last=last)
+        days.require_days()
+        return days
+
+    @property
+    def terms(self) -> terms.Terms:
+        return terms.TERMS[self.view.market]
+
+    def trail_to_days(self) -> list[Link]:
+        if run := self.view.named:
+            return [("Runs", to("runs")), (f"Run {run.pk}", to("run", run.pk))]
+        return [("Statements", to("statements", market=self.view.market))]
+
+
+def within(days: View, name: str, *parts: object, **query: object) -> str:
+    """The address of another `DaysPage` that reads from the same runs."""
+    if days.named:
+        return to(name, days.named.pk, *parts, **query)
+    return to(name, *parts, market=days.market, **query)

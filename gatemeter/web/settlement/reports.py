@@ -1,21 +1,24 @@
-"""Every report of a run, as a file."""
+"""Every report of some days or of one run, as a file."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from django import forms
 from django.http import FileResponse, HttpRequest
 
-from gatemeter.http import downloads
+from gatemeter.http import reports
 from gatemeter.services.accounts import permissions
 from gatemeter.web import wording
-from gatemeter.web.settlement import fields
-from gatemeter.web.settlement.pages import RunPage, with_figures
+from gatemeter.web.settlement import fields, terms
+from gatemeter.web.settlement.addresses import to
+from gatemeter.web.settlement.pages import SettlementPage, with_figures
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
+from registry.markets import Market
 from settlement.models.runs import Run
 from settlement.reports import catalogue
 from settlement.reports.catalogue import Report
+from settlement.runs import adjustments
 
 FORMATS = {Format.CSV.value: "CSV", Format.XLSX.value: "Excel", Format.JSON.value: "JSON"}
 
@@ -28,8 +31,8 @@ def name_of(report: Report) -> str:
 class ReportForm(fields.SpanForm):
     """It has only the fields that its report heeds."""
 
-    def __init__(self, report: Report, data: Any = None) -> None:
-        super().__init__(data, auto_id=f"{report.kind}-%s")
+    def __init__(self, report: Report, data: Any, initial: dict[str, Any]) -> None:
+        super().__init__(data, initial=initial, auto_id=f"{report.kind}-%s")
         self.report, self.name = report, name_of(report)
         if report.by:
             choices = [(by, wording.label(by)) for by in report.by]
@@ -39,38 +42,59 @@ class ReportForm(fields.SpanForm):
         self.fields["participant"] = forms.CharField(required=False, max_length=30)
         if report.detailed:
             self.fields["detail"] = forms.BooleanField(label="More detail", required=False)
+        if report.compares:
+            choices = [("", "The previous run"), (adjustments.BILLED, "What was last billed")]
+            self.fields["against"] = forms.ChoiceField(choices=choices, required=False)
 
 
-class Reports(RunPage):
+class Reports(SettlementPage):
+    """Without a run in its address, each day is read from its latest."""
+
     template_name = "web/settlement/reports.html"
 
     @cached_property
-    def run(self) -> Run:
-        return with_figures(self.kwargs["run"], refused_too=True)
+    def run(self) -> Run | None:
+        return with_figures(self.kwargs["run"], refused_too=True) if self.kwargs else None
+
+    @cached_property
+    def market(self) -> str:
+        if self.run:
+            return self.run.market
+        return self.asked("market", Market) or terms.home_market(self.viewer)
 
     @cached_property
     def forms(self) -> dict[str, ReportForm]:
         asked = self.request.GET
+        days = {"first": asked.get("from"), "last": asked.get("to")}
         return {
-            kind: ReportForm(report, asked if asked.get("kind") == kind else None)
+            kind: ReportForm(report, asked if asked.get("kind") == kind else None, days)
             for kind, report in catalogue.reports().items()
-            if report.market in (None, self.run.market)
-            and (self.run.state == Run.State.COMPLETE or kind == "gaps")
+            if report.market in (None, self.market)
+            and (not self.run or self.run.state == Run.State.COMPLETE or kind == "gaps")
         }
 
     def content(self) -> dict[str, Any]:
-        return self.about_run() | {
-            "title": f"Reports of run {self.run.pk}",
-            "trail": self.trail_to_run(),
-            "forms": self.forms.values(),
-            "formats": FORMATS,
+        content = {"forms": self.forms.values(), "formats": FORMATS}
+        if run := self.run:
+            return content | {
+                "title": f"Reports of run {run.pk}",
+                "lede": terms.described(run),
+                "trail": [("Runs", to("runs")), (f"Run {run.pk}", to("run", run.pk))],
+            }
+        return content | {
+            "title": "Reports",
+            "lede": "Each day comes from its latest complete run. Choose the days under Options.",
+            "trail": [("Statements", to("statements", market=self.market))],
+            "market": self.market,
         }
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if kind := request.GET.get("kind"):
             form = self.forms.get(kind)
             if form is None:
-                raise InputError(f"{self.run} has only the reports {', '.join(self.forms)}")
+                raise InputError(
+                    f"{self.run or self.market} has only the reports {', '.join(self.forms)}"
+                )
             try:
                 if form.is_valid():
                     return self.download(form)
@@ -85,14 +109,18 @@ class Reports(RunPage):
         participant = given["participant"].upper() or None
         if participant and not self.viewer.acts_for(participant):
             raise InputError(f"you do not belong to {participant}")
+        days = form.report.view(
+            self.run.pk if self.run else None,
+            market=self.market,
+            first=given["first"],
+            last=given["last"],
+        )
         asked = catalogue.Query(
-            self.run,
+            days,
             viewer=permissions.narrowed(self.user, participant),
             by=given.get("by") or None,
             detail=given.get("detail", False),
-            first=given["first"],
-            last=given["last"],
             point=given.get("id"),
+            against=given.get("against") or None,
         )
-        write = partial(catalogue.write, form.report, asked, Format(format))
-        return downloads.download(f"{form.report.kind}-run-{self.run.pk}", Format(format), write)
+        return reports.download(form.report, asked, Format(format))

@@ -20,7 +20,7 @@ from marketfiles.common.errors import InputError
 from registry.markets import Market
 from settlement.models.runs import Run, RunPart
 from settlement.reports import catalogue
-from settlement.runs import operations, queries, staleness, summaries
+from settlement.runs import billing, operations, queries, staleness, summaries, view
 from settlement.runs.adapter import ENERGY
 from settlement.runs.gaps import Severity
 
@@ -56,11 +56,13 @@ class OneRun(RunPage):
                 "new-run", market=run.market, first=run.first_day, last=run.last_day, type=run.type
             ),
         }
+        if run.state in (Run.State.REFUSED, Run.State.FAILED):
+            content["warnings"] = billing.retry_warnings(run)
         if run.state not in (Run.State.COMPLETE, Run.State.REFUSED):
             parts = Counter(summaries.describe(run, self.viewer)["parts"])
             return content | {"done": parts[RunPart.State.DONE], "parts": parts.total()}
         summary = sums.remembered(
-            "summary", run, self.viewer, lambda: summaries.describe(run, self.viewer)
+            "summary", view.of_run(run), self.viewer, lambda: summaries.describe(run, self.viewer)
         )
         content |= {"summary": summary} | self.gaps()
         if run.state == Run.State.COMPLETE:
@@ -69,7 +71,7 @@ class OneRun(RunPage):
 
     def totals(self) -> dict[str, Any]:
         run, place = self.run, self.terms.place
-        daily = sums.by_place(run, self.viewer, place)
+        daily = sums.by_place(view.of_run(run), self.viewer, place)
         keys = ["participant", place]
         rows = sums.shown(sums.summed(daily, keys), *keys)
         if run.market == Market.NEM:
@@ -115,7 +117,7 @@ class OneRun(RunPage):
             listed = next(iter(found)).filter(pl.col("severity") != Severity.NOTE.value)
             return listed.head(MOST_GAPS_LISTED)
 
-        listed = sums.remembered("gaps", run, self.viewer, first_found)
+        listed = sums.remembered("gaps", view.of_run(run), self.viewer, first_found)
 
         def explanation(row: Row) -> str | None:
             if run.state != Run.State.COMPLETE:

@@ -1,25 +1,32 @@
 """A participant's billing period: a statement in the NEM, and its purchases in New Zealand."""
 
-from datetime import date
 from typing import Any
 
 import polars as pl
 from django import forms
 
 from gatemeter.services.accounts import permissions
+from gatemeter.web.fields import DayField
 from gatemeter.web.listings import Row
 from gatemeter.web.settlement import columns, fields, sums, terms
 from gatemeter.web.settlement.addresses import to
-from gatemeter.web.settlement.pages import RunPage, SettlementPage, whole_number, with_figures
+from gatemeter.web.settlement.pages import (
+    DaysPage,
+    SettlementPage,
+    whole_number,
+    with_figures,
+    within,
+)
+from marketfiles.common import dates
 from marketfiles.common.errors import InputError, NotFound, quoted
 from registry.access import Viewer
 from registry.markets import Market
 from settlement import calendar
-from settlement.models.runs import Run
 from settlement.reports import catalogue
 from settlement.reports.nem import statement_forms
 from settlement.reports.nem.statements import statements
-from settlement.runs import queries
+from settlement.runs import queries, view
+from settlement.runs.view import View
 
 HEADINGS = {
     **dict.fromkeys(["participant", "period"], pl.String()),
@@ -32,28 +39,34 @@ NEM_FIGURES = {
 }
 
 
-class RunChoice(forms.Form):
-    run = fields.RunField()
+PERIODS_LISTED = 6
 
 
-def _of_nem(run: Run, viewer: Viewer) -> pl.DataFrame:
+class DaysChoice(forms.Form):
+    market = forms.ChoiceField(choices=terms.MARKETS, required=False)
+    first = DayField(label="First day", required=False)
+    last = DayField(label="Last day", required=False)
+    run = fields.RunField(blank="The latest of each day")
+
+
+def _of_nem(days: View, viewer: Viewer) -> pl.DataFrame:
     rows = [
         (s.participant, s.week.name, s.first, s.last, t.mwh, t.amount, t.total, t.status)
-        for s in statements(catalogue.Query(run, viewer))
+        for s in statements(catalogue.Query(days, viewer))
         for t in [s.total]
     ]
     return pl.DataFrame(rows, HEADINGS | NEM_FIGURES, orient="row")
 
 
-def _of_nz(run: Run, viewer: Viewer) -> pl.DataFrame:
+def _of_nz(days: View, viewer: Viewer) -> pl.DataFrame:
     day = pl.col("date")
-    days = sums.by_place(run, viewer, "nsp").drop_nulls("participant")
-    months = days.with_columns(
-        day.dt.month_start().clip(lower_bound=run.first_day).alias("from"),
-        to=day.dt.month_end().clip(upper_bound=run.last_day),
+    daily = sums.by_place(days, viewer, "nsp").drop_nulls("participant")
+    months = daily.with_columns(
+        day.dt.month_start().clip(lower_bound=days.dates[0]).alias("from"),
+        to=day.dt.month_end().clip(upper_bound=days.dates[-1]),
         period=day.dt.strftime("%B %Y"),
     )
-    totals = sums.summed(months, list(HEADINGS)).sort("from", "participant")
+    totals = sums.summed(months, list(HEADINGS))
     return sums.shown(totals, *HEADINGS).rename({"net_kwh": "purchase_kwh"})
 
 
@@ -65,97 +78,116 @@ class Statements(SettlementPage):
             "title": "Statements",
             "lede": "Weekly statements in Australia, and monthly purchases in New Zealand.",
         }
-        if (run := self.chosen()) is None:
+        if (days := self.chosen()) is None:
             return content
-        form = RunChoice(initial={"run": run.pk})
-        fields.offer(form["run"], queries.complete(), chosen=run)
-        listed = _of_nem if run.market == Market.NEM else _of_nz
-        rows = sums.remembered("statements", run, self.viewer, lambda: listed(run, self.viewer))
+        days.require_days()
+        form = DaysChoice(initial={"market": days.market, "run": days.named} | self.span)
+        fields.offer(form["run"], queries.complete(), chosen=days.named)
+        listed = _of_nem if days.market == Market.NEM else _of_nz
+        rows = sums.remembered("statements", days, self.viewer, lambda: listed(days, self.viewer))
 
         def statement(row: Row) -> str:
-            days = {"first": row["from"], "last": row["to"]}
-            return to("statement", run.pk, participant=row["participant"], **days)
+            span = {"first": row["from"], "last": row["to"]}
+            return within(days, "statement", participant=row["participant"], **span)
 
         return content | {
             "form": form,
-            "run": run,
+            "days": days,
+            "warnings": days.warnings(),
+            "reports": within(days, "reports", first=days.dates[0], last=days.dates[-1]),
             "listing": columns.of_figures(
                 self.request,
-                rows,
+                rows.sort("from", "participant", descending=[True, False]),
                 name="statements",
-                empty="Nothing was settled to you in this run. Choose another, or open the run "
+                empty="Nothing was settled to you on these days. Choose others, or open a run "
                 "to see the energy of the connection points at which you hold a role.",
                 links={"period": statement},
                 choices=["participant"],
             ),
         }
 
-    def chosen(self) -> Run | None:
+    @property
+    def span(self) -> dict[str, Any]:
+        return {name: self.asked(name, dates.parse_day) for name in ("first", "last")}
+
+    def chosen(self) -> View | None:
+        """With nothing asked for, the last few billing periods that have been settled."""
+        span = self.span
         if (number := self.asked("run", whole_number)) is not None:
-            return with_figures(number)
+            return view.find(with_figures(number).pk, **span)
         runs = queries.complete().order_by("last_day", "pk")
-        return runs.filter(market=terms.home_market(self.viewer)).last() or runs.last()
+        asked = self.asked("market", Market)
+        newest = runs.filter(market=asked or terms.home_market(self.viewer)).last()
+        if not (newest := newest or (None if asked else runs.last())):
+            return None
+        market = Market(newest.market)
+        if any(span.values()):
+            return view.find(market=market, **span).whole_periods()
+        period = calendar.billing_period(market, newest.last_day)
+        for _ in range(PERIODS_LISTED - 1):
+            period = calendar.billing_period(market, period.first - view.DAY)
+        days = view.latest(market, period.first, newest.last_day)
+        return days.within(days.dates[0], days.last)
 
 
-class OneStatement(RunPage):
+class OneStatement(DaysPage):
     def get_template_names(self) -> list[str]:
-        name = "statement" if self.run.market == Market.NEM else "purchases"
+        name = "statement" if self.view.market == Market.NEM else "purchases"
         return [f"web/settlement/{name}.html"]
 
     def content(self) -> dict[str, Any]:
-        run, participant = self.run, self.request.GET.get("participant")
-        if not participant:
+        period = calendar.billing_period(Market(self.view.market), self.view.dates[0])
+        if not (participant := self.request.GET.get("participant")):
             raise InputError("say whose statement you want, by choosing it under Statements")
-        first, last = self.days
-        period = calendar.billing_period(Market(run.market), first)
-        last = min(last, period.last)
-        of_market = self.of_nem if run.market == Market.NEM else self.of_nz
+        days = self.view.within(period.first, period.last).whole_periods()
+        first, last, run = days.dates[0], days.dates[-1], days.named
+        days = days.within(first, last)
+        types = ", ".join(dict.fromkeys(one.type for one in days.runs))
+        of_market = self.of_nem if days.market == Market.NEM else self.of_nz
         return {
             "title": f"{self.terms.statement} of {participant}, {period.name}",
-            "lede": f"{terms.span(first, last)}, from {run} ({run.type})",
-            "trail": [("Statements", to("statements", run=run.pk))],
-            "run": run,
+            "lede": f"{terms.span(first, last)}, from {days} ({types})",
+            "trail": [("Statements", to("statements", run=run and run.pk, market=days.market))],
             "participant": participant,
-            "latest": not queries.latest_days(run.market)
-            .filter(day__range=(first, last), run__gt=run.pk)
-            .exists(),
-        } | of_market(participant, first, last)
+            "warnings": days.warnings(),
+            "latest": not run or view.latest(days.market, first, last).runs == [run],
+        } | of_market(days, participant)
 
-    def points(self, participant: str, place: str, first: date, last: date) -> str:
-        asked = {"participant": participant, "place": place, "first": first, "last": last}
-        return to("run-points", self.run.pk, **asked)
-
-    def nothing(self, participant: str) -> NotFound:
-        return NotFound(f"{self.run} has nothing to show for {quoted(participant)} on those days")
-
-    def of_nem(self, participant: str, first: date, last: date) -> dict[str, Any]:
-        viewer = permissions.narrowed(self.user, participant)
-        asked = catalogue.Query(self.run, viewer, first=first, last=last)
+    def of_nem(self, days: View, participant: str) -> dict[str, Any]:
+        asked = catalogue.Query(days, permissions.narrowed(self.user, participant))
         if (statement := next(statements(asked), None)) is None:
-            raise self.nothing(participant)
-        nodes = [(n, self.points(participant, n.tni, first, last)) for n in statement.nodes]
-        report = {"kind": "statement", "participant": participant}
+            raise _nothing(days, participant)
+        nodes = [(node, _points(days, participant, node.tni)) for node in statement.nodes]
+        report = within(days, "reports", kind="statement", participant=participant)
         return {
             "statement": statement,
             "summary": statement_forms.summary(statement),
-            "supplies": [*statement.lines, statement.total],
+            "supplies": statement_forms.supplies(statement),
             "sections": {
                 statement_forms.SECTIONS["energy"]: [n for n in nodes if not n[0].saps],
                 statement_forms.SECTIONS["saps"]: [n for n in nodes if n[0].saps],
             },
-            "download": to("reports", self.run.pk, **report) + f"&first={first}&last={last}",
+            "download": f"{report}&first={days.first}&last={days.last}",
         }
 
-    def of_nz(self, participant: str, first: date, last: date) -> dict[str, Any]:
-        asked = catalogue.Query(self.run, self.viewer, by="nsp", first=first, last=last)
+    def of_nz(self, days: View, participant: str) -> dict[str, Any]:
+        asked = catalogue.Query(days, self.viewer, by="nsp")
         rows = catalogue.find("purchases").frame(asked).filter(participant=participant)
         if rows.is_empty():
-            raise self.nothing(participant)
+            raise _nothing(days, participant)
         total = rows.select(pl.col("consumption_kwh", "generation_kwh", "ufe_kwh", "purchase_kwh"))
         return {
-            "lines": [
-                (row, self.points(participant, row["nsp"], first, last)) for row in rows.to_dicts()
-            ],
+            "lines": [(row, _points(days, participant, row["nsp"])) for row in rows.to_dicts()],
             "total": total.sum().row(0, named=True),
             "own": self.viewer.acts_for(participant),
+            "download": within(days, "reports", first=days.first, last=days.last),
         }
+
+
+def _points(days: View, participant: str, place: str) -> str:
+    line = {"participant": participant, "place": place, "first": days.first, "last": days.last}
+    return within(days, "run-points", **line)
+
+
+def _nothing(days: View, participant: str) -> NotFound:
+    return NotFound(f"there is nothing to show for {quoted(participant)} on those days in {days}")

@@ -8,10 +8,10 @@ import polars as pl
 from django.core.cache import caches
 
 from registry.access import Viewer
-from settlement.models.runs import Run
-from settlement.runs import figures, results
+from settlement.runs import figures
 from settlement.runs.adapter import ENERGY
 from settlement.runs.results import Day
+from settlement.runs.view import View
 
 Value = TypeVar("Value")
 
@@ -21,9 +21,10 @@ SECONDS_REMEMBERED = 3600
 MOST_PRICED_A_DAY = 5_000
 
 
-def remembered(what: str, run: Run, viewer: Viewer, work_out: Callable[[], Value]) -> Value:
+def remembered(what: str, days: View, viewer: Viewer, work_out: Callable[[], Value]) -> Value:
     """A finished run never changes, and nor does who may read it. Keep only small values."""
-    asked = repr((what, run.folder, run.state, viewer.operator, sorted(viewer.participants)))
+    sources = [(row.day, row.run.folder, row.run.state) for row in days.rows]
+    asked = repr((what, sources, viewer.operator, sorted(viewer.participants)))
     key = f"run-{hashlib.sha256(asked.encode()).hexdigest()}"
     return caches["local"].get_or_set(key, work_out, SECONDS_REMEMBERED)  # type: ignore[return-value]
 
@@ -49,16 +50,16 @@ def shown(rows: pl.DataFrame, *first: str | pl.Expr) -> pl.DataFrame:
     return rows.select(*first, figures.rounded(pl.col(ENERGY)), last, status=status)
 
 
-def by_place(run: Run, viewer: Viewer, place: str) -> pl.DataFrame:
+def by_place(days: View, viewer: Viewer, place: str) -> pl.DataFrame:
     """Unrounded energy for each day, participant and TNI or NSP."""
 
     def work_out() -> pl.DataFrame:
         return pl.concat(
             summed(day.settled(viewer), ["participant", place]).with_columns(date=day.date)
-            for day in results.days(run)
+            for day in days.days()
         )
 
-    return remembered("by place", run, viewer, work_out)
+    return remembered("by place", days, viewer, work_out)
 
 
 def points(days: Iterable[Day], viewer: Viewer, *wanted: pl.Expr, place: str) -> pl.DataFrame:

@@ -9,12 +9,12 @@ from gatemeter.web import wording
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.listings import Row
 from gatemeter.web.settlement import columns, sums, terms
-from gatemeter.web.settlement.addresses import Link, of_point, to
-from gatemeter.web.settlement.pages import RunPage
+from gatemeter.web.settlement.addresses import Link, names_a_point, to
+from gatemeter.web.settlement.pages import DaysPage, within
 from marketfiles.common.errors import NotFound
 from registry.markets import Market
 from settlement import calendar
-from settlement.runs import explaining, results
+from settlement.runs import explaining
 from settlement.runs.adapter import ENERGY
 
 
@@ -28,14 +28,14 @@ def headline(rows: pl.DataFrame) -> list[tuple[str, str]]:
     return tiles + ([("Amount", wording.money(total["amount"]))] if "amount" in total else [])
 
 
-class TracePage(RunPage):
+class TracePage(DaysPage):
     """Its address may name a `participant` and a `place`, which its links carry on."""
 
     template_name = "web/settlement/trace.html"
 
     @property
     def line(self) -> dict[str, Any]:
-        first, last = self.days
+        first, last = self.view.first, self.view.last
         named = {name: self.request.GET.get(name, "") for name in ("participant", "place")}
         return named | {"first": first, "last": last}
 
@@ -43,21 +43,32 @@ class TracePage(RunPage):
         line, place = self.line, self.terms.place
         chosen = {"participant": line["participant"], place: line["place"]}
         matches = [pl.col(name) == value for name, value in chosen.items() if value]
-        days = results.days(self.run, first=line["first"], last=line["last"])
-        return sums.points(days, self.viewer, pl.lit(True), *matches, *wanted, place=place)
+        return sums.points(
+            self.view.days(), self.viewer, pl.lit(True), *matches, *wanted, place=place
+        )
 
     def totals(self, rows: pl.DataFrame) -> dict[str, Any]:
         pricing = {"priced": "amount" in rows.columns, "most_priced": sums.MOST_PRICED_A_DAY}
-        return pricing | {"run": self.run, "tiles": headline(rows)}
+        return pricing | {
+            "market": self.view.market,
+            "warnings": self.view.warnings(),
+            "tiles": headline(rows),
+        }
 
     def trail_to_line(self) -> list[Link]:
-        (first, last), participant = self.days, self.line["participant"]
-        one_period = last <= calendar.billing_period(Market(self.run.market), first).last
-        billed = self.viewer.acts_for(participant) or self.run.market == Market.NZ
+        days, participant = self.view, self.line["participant"]
+        one_period = days.last <= calendar.billing_period(Market(days.market), days.first).last
+        billed = self.viewer.acts_for(participant) or days.market == Market.NZ
         if not (participant and one_period and billed):
-            return self.trail_to_run()
-        address = to("statement", self.run.pk, participant=participant, first=first, last=last)
-        return [*self.trail_to_run(), (f"{self.terms.statement} of {participant}", address)]
+            return self.trail_to_days()
+        address = within(
+            days, "statement", participant=participant, first=days.first, last=days.last
+        )
+        return [*self.trail_to_days(), (f"{self.terms.statement} of {participant}", address)]
+
+    @property
+    def extent(self) -> str:
+        return f"{terms.span(self.view.first, self.view.last)}, in {self.view}"
 
     def name_of_line(self) -> str:
         participant, place = self.line["participant"], self.line["place"]
@@ -67,18 +78,19 @@ class TracePage(RunPage):
 
 class Points(TracePage):
     def content(self) -> dict[str, Any]:
-        run, line, point, place = self.run, self.line, self.terms.point, self.terms.place
+        line, point, place = self.line, self.terms.point, self.terms.place
         rows = self.rows()
         keys = ["id", *(["participant"] if not line["participant"] else [])]
         keys += [place] if not line["place"] else []
         shown = sums.shown(sums.summed(rows, keys), *keys).rename({"id": point.lower()})
 
         def days(row: Row) -> str | None:
-            return of_point("run-point", run.pk, id=row[point.lower()], **line)
+            id = row[point.lower()]
+            return within(self.view, "run-point", id, **line) if names_a_point(id) else None
 
         return {
             "title": self.name_of_line(),
-            "lede": f"{terms.span(*self.days)}, in {run}. Choose an {point} to see its days.",
+            "lede": f"{self.extent}. Choose an {point} to see its days.",
             "trail": self.trail_to_line(),
             **self.totals(rows),
             "listing": columns.of_figures(
@@ -94,14 +106,14 @@ class Points(TracePage):
 
 class PointDays(TracePage):
     def content(self) -> dict[str, Any]:
-        run, line = self.run, self.line
+        run, line = self.view.named, self.line
         _, point = explaining.identify(self.kwargs["id"])
         rows = self.rows(pl.col("id") == point)
         if rows.is_empty():
-            raise NotFound(f"{run} has nothing to show for {point} on those days")
+            raise NotFound(f"there is nothing to show for {point} on those days in {self.view}")
 
         def explanation(day: date) -> str:
-            return to("explain", point, run=run.pk, date=day)
+            return to("explain", point, run=run and run.pk, date=day)
 
         series = [
             Series("Consumption", rows["consumption_kwh"], "bar"),
@@ -112,11 +124,10 @@ class PointDays(TracePage):
         summary = "Settled energy on each day. Generation is drawn below the line."
         return {
             "title": f"{self.terms.point} {point}",
-            "lede": f"{terms.span(*self.days)}, in {run}. "
-            f"Choose a day to see its {self.terms.interval}s.",
+            "lede": f"{self.extent}. Choose a day to see its {self.terms.interval}s.",
             "trail": [
                 *self.trail_to_line(),
-                (self.name_of_line(), to("run-points", run.pk, **line)),
+                (self.name_of_line(), within(self.view, "run-points", **line)),
             ],
             "point": point,
             **self.totals(rows),

@@ -14,6 +14,7 @@ REPORTS = (
         "Each participant's weekly statement, with GST and SAPS detail",
         statement_forms.table,
         Market.NEM,
+        billed=True,
         sheets=statement_forms.sheets,
         text=statement_forms.text,
     ),

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from settlement.reports.catalogue import Query
-from settlement.reports.nem.statements import SAPS, Line, Node, Statement, statements
+from settlement.reports.nem.statements import ADJUSTMENT, SAPS, Line, Node, Statement, statements
 
 SECTIONS = {
     "summary": "Summary of NEM Transactions",
@@ -25,6 +25,12 @@ SCHEMA: dict[str, pl.DataType] = {
     **dict.fromkeys(["price", "amount", "gst", "total"], DOLLARS),
     "status": pl.String(),
 }
+SIDES = ("consumed", "sent_out")
+SPLIT: dict[str, pl.DataType] = {
+    f"{side}_{name}": kind
+    for side in SIDES
+    for name, kind in (("mwh", MWH), ("amount", DOLLARS), ("gst", DOLLARS))
+}
 
 
 def table(query: Query) -> list[pl.DataFrame]:
@@ -33,23 +39,24 @@ def table(query: Query) -> list[pl.DataFrame]:
         for s in statements(query)
         for row in _rows(s)
     ]
-    return [pl.DataFrame(rows, schema=SCHEMA)]
+    return [pl.DataFrame(rows, schema=SCHEMA | SPLIT)]
 
 
 def sheets(query: Query) -> dict[str, pl.DataFrame]:
     [whole] = table(query)
     always = {"participant", "week", "from", "to", "description"}
     by_tni = {"tni", "mwh", "ufe_mwh", "price", "amount", "status"}
+    by_tni |= {name for name in SPLIT if not name.endswith("gst")}
     columns = {
         "summary": {"amount", "status"},
-        "taxable": {"mwh", "amount", "gst", "total", "status"},
+        "taxable": {"mwh", "amount", "gst", "total", "status", *SPLIT},
         "saps": by_tni | {"dme_mwh"},
         "energy": by_tni,
         "note": set(),
     }
     return {
         title: whole.filter(section=section).select(
-            name for name in SCHEMA if name in always | columns[section]
+            name for name in whole.columns if name in always | columns[section]
         )
         for section, title in SECTIONS.items()
     }
@@ -58,14 +65,16 @@ def sheets(query: Query) -> dict[str, pl.DataFrame]:
 def _rows(statement: Statement) -> Iterator[dict[str, Any]]:
     for description, amount, status in summary(statement):
         yield {"section": "summary", "description": description, "amount": amount, "status": status}
-    for line in (*statement.lines, statement.total):
+    for bought, sold, line in zip(*supplies(statement).values(), strict=True):
         names = ("description", "mwh", "amount", "gst", "total", "status")
-        yield {"section": "taxable"} | {name: getattr(line, name) for name in names}
+        split = _split(bought, sold, "mwh", "amount", "gst")
+        yield {"section": "taxable"} | {name: getattr(line, name) for name in names} | split
     for node in sorted(statement.nodes, key=lambda node: not node.saps):
         names = ("tni", "description", "mwh", "ufe_mwh", "amount", "status")
         yield {name: getattr(node, name) for name in names} | {
             "section": "saps" if node.saps else "energy",
             "price": node.average_price,
+            **_split(node.consumed, node.sent_out, "mwh", "amount"),
             # The energy that UFE is shared over, of which a SAPS has none.
             "dme_mwh": Decimal(0) if node.saps else None,
         }
@@ -73,13 +82,28 @@ def _rows(statement: Statement) -> Iterator[dict[str, Any]]:
         yield {"section": "note", "description": note}
 
 
+def _split(consumed: Line | Node, sent_out: Line | Node, *names: str) -> dict[str, Any]:
+    sides = zip(SIDES, (consumed, sent_out), strict=True)
+    return {f"{side}_{name}": getattr(part, name) for side, part in sides for name in names}
+
+
+def supplies(statement: Statement) -> dict[str, list[Line]]:
+    """The taxable supplies under their headings: purchases, sales, and the two together."""
+    return {
+        "Supplies made by AEMO (consumed energy)": statement.purchases.supplies,
+        "Supplies made to AEMO (sent-out energy)": statement.sales.supplies,
+        "Net": statement.supplies,
+    }
+
+
 def summary(statement: Statement) -> list[tuple[str, Decimal | None, str | None]]:
-    """Each line's description, amount and status. The last is the total, with GST."""
-    total = statement.total
+    """Each line's description, amount and status. The total has GST, and no adjustment."""
+    total, change = statement.total, statement.adjustment
     return [
         *((line.description, line.amount, line.status) for line in statement.lines),
         ("GST", total.gst, None),
         ("Total", total.total, total.status),
+        *([(ADJUSTMENT, change.amount, change.status)] if change else []),
     ]
 
 
@@ -89,20 +113,22 @@ def text(query: Query) -> str:
 
 
 def _page(statement: Statement) -> Iterator[str]:
-    run, week = statement.run, statement.week
+    days, week = statement.days, statement.week
     first, last = (f"{day.day} {day:%B %Y}" for day in (week.first, week.last))
-    yield f"Statement for {statement.participant}, from {run} ({run.type})"
+    types = ", ".join(dict.fromkeys(run.type for run in days.runs))
+    yield f"Statement for {statement.participant}, from {days} ({types})"
     yield "A negative amount is paid by the participant."
     yield from _section(
         f"{SECTIONS['summary']} for {week.name.partition(' of')[0]}: {first} - {last}",
         ["Description", "$"],
         [[name, _dollars(amount), status or ""] for name, amount, status in summary(statement)],
     )
-    yield from _section(
-        SECTIONS["taxable"],
-        ["Description", "MWh", "GST Exclusive ($)", "GST ($)", "Sub Total ($)"],
-        [_supply(line) for line in (*statement.lines, statement.total)],
-    )
+    for heading, lines in supplies(statement).items():
+        yield from _section(
+            f"{SECTIONS['taxable']}: {heading}",
+            ["Description", "MWh", "GST Exclusive ($)", "GST ($)", "Sub Total ($)"],
+            [_supply(line) for line in lines],
+        )
     if saps := [node for node in statement.nodes if node.saps]:
         yield from _section(
             f"{SAPS} Sales (Purchases) by TNI",

@@ -1,10 +1,9 @@
 """A participant's statement for a billing week. A negative amount is paid by the participant."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import groupby
 from typing import Any
 
 import polars as pl
@@ -15,18 +14,23 @@ from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import TNIS
 from settlement import calendar
+from settlement.engine.money import EXACT
 from settlement.models.runs import Run
+from settlement.nem.amounts import lines_of
 from settlement.reports.catalogue import Query
-from settlement.runs import figures
+from settlement.runs import billing, figures, view
+from settlement.runs.adapter import ENERGY as KWH
 from settlement.runs.gaps import Severity, named
 from settlement.runs.results import Day
+from settlement.runs.view import View
 
 GST = Decimal("0.1")
-ENERGY, SAPS = "Energy", "Standalone Power Systems"
+ENERGY, SAPS, ADJUSTMENT = "Energy", "Standalone Power Systems", "Revision Adjustment"
+LINE = ("participant", "tni", "saps")
 ROUNDING = "Each line is rounded once, from exact amounts, so the TNIs' cents need not add up."
 LEFT_OUT = (
     *("Ancillary Services", "Settlement Residue Auction", "Wholesale Demand Response"),
-    *("Market Fees", "TNSP Residue", "Security Deposits", "Reallocation", "Revision Adjustment"),
+    *("Market Fees", "TNSP Residue", "Security Deposits", "Reallocation", ADJUSTMENT),
     *("Revision Interest", "Early Payment Interest", "Other", "Reassignment"),
 )
 
@@ -40,8 +44,22 @@ class Node:
     saps: bool
     mwh: Decimal
     ufe_mwh: Decimal
+    sent_out_mwh: Decimal
     exact_amount: Decimal | None
+    exact_sent_out_amount: Decimal | None
     provisional: bool
+
+    @property
+    def sent_out(self) -> "Node":
+        """Its generation alone."""
+        return replace(self, mwh=self.sent_out_mwh, exact_amount=self.exact_sent_out_amount)
+
+    @property
+    def consumed(self) -> "Node":
+        """Its consumption and UFE alone."""
+        whole, sold = self.exact_amount, self.exact_sent_out_amount
+        bought = None if whole is None or sold is None else EXACT.subtract(whole, sold)
+        return replace(self, mwh=self.mwh - self.sent_out_mwh, exact_amount=bought)
 
     @property
     def amount(self) -> Decimal | None:
@@ -60,7 +78,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Line:
-    """`amount` is before GST, leaves out withheld TNIs, and is None if all of them are."""
+    """It leaves out withheld TNIs. `amount` is before GST, and None if all of them are."""
 
     description: str
     mwh: Decimal
@@ -74,24 +92,50 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Statement:
-    """`first` and `last` are the days of `week` that it covers."""
+class Adjustment:
+    """The change before GST since `billed`. It is between amounts in cents, so bills add up."""
 
-    run: Run
+    amount: Decimal | None
+    status: str | None
+    billed: View
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`days` are those of `week` that it covers. `asked` is the view that they came from."""
+
+    asked: View
+    days: View
     participant: str
     week: calendar.BillingPeriod
-    first: date
-    last: date
     nodes: list[Node]
     nmis_with_gaps: list[str]
+    adjustment: Adjustment | None = None
+
+    @property
+    def first(self) -> date:
+        return self.days.dates[0]
+
+    @property
+    def last(self) -> date:
+        return self.days.dates[-1]
+
+    @property
+    def purchases(self) -> "Statement":
+        return replace(self, nodes=[node.consumed for node in self.nodes])
+
+    @property
+    def sales(self) -> "Statement":
+        return replace(self, nodes=[node.sent_out for node in self.nodes])
+
+    @property
+    def supplies(self) -> list[Line]:
+        return [*self.lines, self.total]
 
     @property
     def lines(self) -> list[Line]:
         """Both are always there, whether or not the participant has a SAPS."""
-        return [
-            _line(ENERGY, [node for node in self.nodes if not node.saps]),
-            _line(SAPS, [node for node in self.nodes if node.saps]),
-        ]
+        return _lines(self.nodes)
 
     @property
     def total(self) -> Line:
@@ -106,9 +150,7 @@ class Statement:
 
     @property
     def notes(self) -> list[str]:
-        notes = []
-        if (self.first, self.last) != (self.week.first, self.week.last):
-            notes.append(f"Part of the week only: {self.first} to {self.last}.")
+        notes = list(self._notes_on_days())
         if withheld := [node.tni for node in self.nodes if node.amount is None]:
             notes.append(
                 f"Withheld for want of a price or TLF, and in no total: {named(withheld)}."
@@ -117,33 +159,66 @@ class Statement:
             notes.append(f"Energy may be missing, because of gaps at {named(self.nmis_with_gaps)}.")
         if provisional := [node.tni for node in self.nodes if node.provisional]:
             notes.append(f"Provisional, because data is missing: {named(provisional)}.")
-        if self.run.type == Run.Type.REVISION:
-            notes.append(
-                "A revision restates these days in full. Report adjustments has the change."
+        left_out = [name for name in LEFT_OUT if not (self.adjustment and name == ADJUSTMENT)]
+        return [
+            *notes,
+            *self._notes_on_revision(),
+            ROUNDING,
+            f"Not calculated, and so left out: {', '.join(left_out)}.",
+        ]
+
+    def _notes_on_days(self) -> Iterator[str]:
+        if (self.first, self.last) != (self.week.first, self.week.last):
+            yield f"Part of the week only: {self.first} to {self.last}."
+        if holes := self.days.within(self.first, self.last).unsettled:
+            yield f"Not settled, and so left out: {view.worded(holes)}."
+        if stale := set(self.asked.stale).intersection(self.days.dates):
+            yield f"Stale, as their inputs have changed since: {view.worded(view.spans(stale))}."
+
+    def _notes_on_revision(self) -> Iterator[str]:
+        if self.adjustment:
+            billed = self.adjustment.billed
+            yield (
+                f"The total restates these days in full. {ADJUSTMENT} is not added to it: it is "
+                f"the change before GST since the last bill ({billed.origin}). "
+                "Report adjustments, against billed, has the detail."
             )
-        return [*notes, ROUNDING, f"Not calculated, and so left out: {', '.join(LEFT_OUT)}."]
+        elif [run.type for run in self.days.runs] == [Run.Type.REVISION]:
+            yield "A revision restates these days in full. Report adjustments has the change."
 
 
 def statements(query: Query) -> Iterator[Statement]:
     """By week, then participant. A viewer gets only those of the participants it acts for."""
-    for week, days in groupby(query.days(), lambda d: calendar.billing_period(Market.NEM, d.date)):
-        dates, amounts, troubled = [], [], []
-        for day in days:
-            dates.append(day.date)
-            amounts.append(_own(day.table("amounts"), query.viewer))
-            troubled.append(_own(_with_gaps(day), query.viewer))
-        nodes = _nodes(pl.concat(amounts), query.run, week)
-        gaps = dict(pl.concat(troubled).unique().sort("id").group_by("participant").all().rows())
-        for participant in sorted(nodes.keys() | gaps.keys()):
-            yield Statement(
-                query.run,
-                participant,
-                week,
-                dates[0],
-                dates[-1],
-                nodes.get(participant, []),
-                gaps.get(participant, []),
-            )
+    asked, viewer = query.view, query.viewer
+    billed = billing.last_billed(asked)
+    for week in sorted({calendar.billing_period(Market.NEM, day) for day in asked.dates}):
+        days, before = (one.within(week.first, week.last) for one in (asked, billed))
+        found = [(_amounts(day, viewer), _own(_with_gaps(day), viewer)) for day in days.days()]
+        amounts, troubled = (pl.concat(frames) for frames in zip(*found, strict=True))
+        nodes = _nodes(amounts, _descriptions(days.runs[-1], week))
+        gaps = dict(troubled.unique().sort("id").group_by("participant").all().rows())
+        was: dict[str, list[Node]] = {}
+        now: dict[str, list[Node]] = {}
+        if revised := not set(before.rows) <= set(days.rows):
+            was = _nodes(pl.concat(_amounts(day, viewer) for day in before.days()), {})
+            now = _nodes(amounts.filter(pl.col("date").is_in(before.dates)), {})
+        # One that has lost its last NMI since it was billed still has that to be told.
+        for who in sorted(nodes.keys() | gaps.keys() | was.keys()):
+            change = _adjustment(was.get(who, []), now.get(who, []), before) if revised else None
+            yield Statement(asked, days, who, week, nodes.get(who, []), gaps.get(who, []), change)
+
+
+def _adjustment(was: list[Node], now: list[Node], billed: View) -> Adjustment:
+    def total(nodes: list[Node]) -> Decimal:
+        return sum((line.amount or Decimal() for line in _lines(nodes)), Decimal("0.00"))
+
+    status = _status(now)
+    return Adjustment(None if status == "withheld" else total(now) - total(was), status, billed)
+
+
+def _amounts(day: Day, viewer: Viewer) -> pl.DataFrame:
+    lines = _own(lines_of(day), viewer)
+    return lines.select(*LINE, *KWH, "amount", "sent_out_amount", "provisional", date=day.date)
 
 
 def _own(rows: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
@@ -158,23 +233,26 @@ def _with_gaps(day: Day) -> pl.DataFrame:
     return day.points.join(gaps, on="id", how="semi").select("participant", "id")
 
 
-def _nodes(amounts: pl.DataFrame, run: Run, week: calendar.BillingPeriod) -> dict[str, list[Node]]:
+def _descriptions(run: Run, week: calendar.BillingPeriod) -> dict[str, str]:
+    during = registry.during(week.first, timeline.end_after(week.last))
+    tnis = registry.read(TNIS, during, version=run.pins["registry"])
+    return dict(tnis.sort("start").select("tni", "description").rows())
+
+
+def _nodes(amounts: pl.DataFrame, descriptions: dict[str, str]) -> dict[str, list[Node]]:
     def mwh(kwh: pl.Expr) -> pl.Expr:
         return figures.rounded(kwh.cast(pl.Float64).sum() / 1000, 9)
 
     net = pl.col("generation_kwh") - pl.col("consumption_kwh") - pl.col("ufe_kwh")
-    totals = amounts.group_by("participant", "tni", "saps").agg(
+    priced = pl.when(pl.col("amount").null_count() == 0)
+    totals = amounts.group_by(LINE).agg(
         mwh=mwh(net),
         ufe_mwh=mwh(pl.col("ufe_kwh")),
-        exact_amount=pl.when(pl.col("amount").null_count() == 0).then(pl.col("amount").sum()),
+        sent_out_mwh=mwh(pl.col("generation_kwh")),
+        exact_amount=priced.then(pl.col("amount").sum()),
+        exact_sent_out_amount=priced.then(pl.col("sent_out_amount").sum()),
         provisional=pl.col("provisional").any(),
     )
-    tnis = registry.read(
-        TNIS,
-        registry.during(week.first, timeline.end_after(week.last)),
-        version=run.pins["registry"],
-    )
-    descriptions = dict(tnis.sort("start").select("tni", "description").rows())
     nodes: dict[str, list[Node]] = {}
     row: dict[str, Any]
     for row in totals.sort("tni").iter_rows(named=True):
@@ -185,11 +263,18 @@ def _nodes(amounts: pl.DataFrame, run: Run, week: calendar.BillingPeriod) -> dic
     return nodes
 
 
+def _lines(nodes: list[Node]) -> list[Line]:
+    return [
+        _line(ENERGY, [node for node in nodes if not node.saps]),
+        _line(SAPS, [node for node in nodes if node.saps]),
+    ]
+
+
 def _line(description: str, nodes: list[Node]) -> Line:
     priced = [node.exact_amount for node in nodes if node.exact_amount is not None]
     amount = _cents(sum(priced, Decimal(0))) if priced or not nodes else None
     gst = None if amount is None else _cents(amount * GST)
-    mwh = sum((node.mwh for node in nodes), Decimal(0))
+    mwh = sum((node.mwh for node in nodes if node.exact_amount is not None), Decimal(0))
     return Line(description, mwh, amount, gst, _status(nodes))
 
 

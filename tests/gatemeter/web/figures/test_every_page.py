@@ -36,7 +36,8 @@ def test_an_empty_registry_says_what_to_do_next(db, visit):
     operator = visit("operator")
     for address in addresses(1, PARENT):
         response = operator.client.get(address)
-        assert response.status_code == (404 if "1" in address else 200), address
+        needs_a_run = "1" in address or address.endswith(("/latest/", "/points/"))
+        assert response.status_code == (404 if needs_a_run else 200), address
         assert b"`" not in response.content, address
     assert "Start a run" in operator.open("/statements/").text
     assert "Send some" in operator.open("/meter-data/calendar/").text

@@ -1,0 +1,109 @@
+"""What was billed, and which finals are still owed.
+
+A day's billed run is its latest final, or its latest revision of the whole billing period.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+from registry.markets import Market
+from settlement import calendar
+from settlement.calendar import BillingPeriod
+from settlement.models.runs import Run, RunDay
+from settlement.runs import queries, staleness, view
+from settlement.runs.gaps import Severity
+from settlement.runs.view import View
+
+BILLABLE = (Run.Type.FINAL, Run.Type.REVISION)
+
+
+def bills(run: Run, period: BillingPeriod) -> bool:
+    """Whether a complete run is billed for those of its days that are in `period`."""
+    whole = run.first_day <= period.first and period.last <= run.last_day
+    return run.type == Run.Type.FINAL or (run.type == Run.Type.REVISION and whole)
+
+
+def periods_billed_by(run: Run) -> list[BillingPeriod]:
+    periods = calendar.billing_periods(Market(run.market), run.first_day, run.last_day)
+    return [period for period in periods if bills(run, period)]
+
+
+def as_billed(run: Run) -> View:
+    """The whole of each period that a run bills, as it stood after that run. It may be empty."""
+    if not (periods := periods_billed_by(run)):
+        return View(run.market, run.first_day, run.last_day, ())
+    days = view.latest(run.market, periods[0].first, periods[-1].last, through=run.pk)
+    return days.within(days.dates[0], days.dates[-1])
+
+
+def last_billed(days: View) -> View:
+    """The same days as last billed before their period's newest run. Some may never have been.
+
+    So a billed run is set against the bill before it, and later work against that run itself.
+    """
+    if not days.rows:
+        return days
+    market = Market(days.market)
+    newest: dict[BillingPeriod, int] = {}
+    for row in days.whole_periods().rows:
+        period = calendar.billing_period(market, row.day)
+        newest[period] = max(newest.get(period, 0), row.run_id)
+    candidates = RunDay.objects.filter(
+        run__in=queries.complete().filter(market=market, type__in=BILLABLE),
+        day__range=(days.dates[0], days.dates[-1]),
+    )
+    billed: dict[date, RunDay] = {}
+    for row in candidates.select_related("run").order_by("run_id"):
+        period = calendar.billing_period(market, row.day)
+        if bills(row.run, period) and row.run_id < newest.get(period, 0):
+            billed[row.day] = row
+    return replace(days, rows=tuple(billed[day] for day in days.dates if day in billed), named=None)
+
+
+def owed_finals(market: str) -> Iterator[Run]:
+    """The refused finals with a day that no later run has billed, or tried to."""
+    runs = queries.finished(refused_too=True).filter(market=market, type__in=BILLABLE)
+    for refused in runs.filter(state=Run.State.REFUSED).order_by("pk"):
+        later = runs.filter(
+            pk__gt=refused.pk, first_day__lte=refused.last_day, last_day__gte=refused.first_day
+        )
+        covered = {
+            day
+            for run in later
+            for period in periods_billed_by(run)
+            for day in run.dates
+            if period.first <= day <= period.last
+        }
+        if not covered.issuperset(refused.dates):
+            yield refused
+
+
+def gaps_left(refused: Run) -> int:
+    """Those known to remain on a refused run's days. Changed inputs may have filled any others."""
+    now = staleness.current_pins()
+    days = view.latest(refused.market, refused.first_day, refused.last_day, refused_too=True)
+    counts = ((day, day.gaps.filter(severity=Severity.GAP.value).height) for day in days.days())
+    return sum(
+        count for day, count in counts if count and staleness.concerning(day, now).is_empty()
+    )
+
+
+def retry_warnings(run: Run) -> list[str]:
+    """A retry uses the inputs that the run pinned when it was made."""
+    now = staleness.current_pins()
+    if run.state == Run.State.COMPLETE or run.pins == now:
+        return []
+    again = f"To use what is loaded now, settle {run.first_day} to {run.last_day} again"
+    if run.state != Run.State.REFUSED:
+        return [
+            f"the inputs that {run} pinned may be out of date, as more has been loaded since. "
+            f"{again}"
+        ]
+    changed = [day.date for day in view.of_run(run).days() if staleness.concerning(day, now).height]
+    if not changed:
+        return []
+    return [
+        f"the inputs that {run} pinned are out of date for {view.worded(view.spans(changed))}, "
+        f"and gaps that it lists may have been filled since. {again}"
+    ]
