@@ -1,7 +1,7 @@
 """Business days: weekdays that are not public holidays in a jurisdiction.
 
-A jurisdiction is an Australian state or territory, `NZ`, or None for the holidays that all of
-Australia keeps.
+A jurisdiction is an Australian state or territory, `NZ`, or None for the NEM as a whole, whose
+holidays are the days that all six of its jurisdictions keep or observe.
 """
 
 from datetime import date, timedelta
@@ -17,9 +17,11 @@ def _holidays(jurisdiction: str | None, year: int) -> frozenset[date]:
     import holidays  # Slow to import, and most commands never count a business day.
 
     if jurisdiction == NEW_ZEALAND:
-        return frozenset(holidays.country_holidays("NZ", years=year))
-    state = jurisdiction if jurisdiction in JURISDICTIONS else None
-    return frozenset(holidays.country_holidays("AU", subdiv=state, years=year))
+        # Wellington Anniversary Day is no business day either (unverified).
+        return frozenset(holidays.country_holidays("NZ", subdiv="WGN", years=year))
+    if jurisdiction in JURISDICTIONS:
+        return frozenset(holidays.country_holidays("AU", subdiv=jurisdiction, years=year))
+    return frozenset.intersection(*(_holidays(state, year) for state in JURISDICTIONS))
 
 
 def is_business_day(day: date, *, jurisdiction: str | None = None) -> bool:

@@ -32,6 +32,7 @@ KEPT = (
     Column("description", Text()),
     Column("sb_icp", Text()),
     Column("certification_expiry", Date()),
+    Column("balancing_area", Code(), aliases=("balancing code",)),
 )
 TIMES = (
     Column("start_date", Date(), True),
@@ -43,7 +44,7 @@ TIMES = (
 NOT_KEPT = (
     *("current flag", "nsp", "nsp replaced by", "x flow", "i flow", "nztm easting"),
     *("nztm northing", "network reporting region id", "network reporting region", "zone"),
-    *("island", "balancing code", "mep", "responsible participant"),
+    *("island", "mep", "responsible participant"),
     "metering information exemption expiry date",
 )
 LAYOUT = Layout("nsp_table", (*KEPT, *TIMES, *(Column(name, Text()) for name in NOT_KEPT)))

@@ -20,6 +20,7 @@ class Nsp(Dated):
     certification_expiry = models.DateField(null=True, blank=True)
     description = text()
     sb_icp = text()
+    balancing_area = code()
 
     class Meta:
         verbose_name = "NSP"

@@ -55,6 +55,7 @@ NSPS = DatedTable(
         FROM,
         TO,
         Column("sb_icp", Text()),
+        Column("balancing_area", Code(), aliases=("balancing code",)),
     ),
     derived={"nsp": NSP, "parent_nsp": pl.concat_str("parent_poc", "parent_network")},
 )

@@ -14,9 +14,13 @@ from settlement.engine.arrays import NONE, Flags, Floats, Positions, sum_by
 
 @dataclass(frozen=True)
 class Networks:
-    """A row for each NSP. `consumption` and `generation` are its gateway's."""
+    """A row for each NSP. `consumption` and `generation` are its gateway's.
+
+    Local networks that share a balancing area have the same `pool`, and all others NONE.
+    """
 
     parent: Positions
+    pool: Positions
     depth: Positions
     differencing: Flags
     ufe_to_residual: Flags
@@ -36,12 +40,17 @@ class Points:
 
 @dataclass(frozen=True)
 class Reconciliation:
-    """`point_ufe` has a row for each point, and every other matrix one for each network."""
+    """`point_ufe` has a row for each point, and every other matrix one for each network.
+
+    `own_ufe` is a global network's balance, or its share of its balancing area's.
+    """
 
     point_ufe: Floats
+    members: Floats
     members_net: Floats
     members_consumption: Floats
     balance: Floats
+    own_ufe: Floats
     inherited_ufe: Floats
     shared_ufe: Floats
     residual_consumption: Floats
@@ -101,6 +110,7 @@ def reconcile(networks: Networks, points: Points) -> Reconciliation:
 
     balance = gateway_net - members_net
     differencing = networks.differencing[:, None]
+    own = np.where(differencing, 0, _pooled(balance, members_consumption, members, networks.pool))
     has_residual = differencing & metered
     residual_consumption = np.where(has_residual, np.maximum(balance, 0), np.nan)
     sharers_consumption = members_consumption + np.nan_to_num(residual_consumption)
@@ -117,8 +127,7 @@ def reconcile(networks: Networks, points: Points) -> Reconciliation:
             above = networks.parent[level]
             inherited[level] = per_kwh[above] * weight[level] + per_head[above] * heads[level]
         inherited[level] = np.where(loaded[level], networks.loaded_ufe[level], inherited[level])
-        own = np.where(differencing[level], 0, np.nan_to_num(balance[level]))
-        pool[level] = inherited[level] + own
+        pool[level] = inherited[level] + np.nan_to_num(own[level])
         by_consumption = shared[level] & ~nobody_consumed[level]
         by_head = shared[level] & nobody_consumed[level]
         per_kwh[level] = _ratio(pool[level], sharers_consumption[level], by_consumption)
@@ -127,9 +136,11 @@ def reconcile(networks: Networks, points: Points) -> Reconciliation:
     point_ufe = per_kwh[points.network] * consumption + per_head[points.network]
     return Reconciliation(
         point_ufe=np.where(present, point_ufe, np.nan),
+        members=members,
         members_net=members_net,
         members_consumption=members_consumption,
         balance=balance,
+        own_ufe=own,
         inherited_ufe=inherited,
         shared_ufe=pool,
         residual_consumption=residual_consumption,
@@ -137,6 +148,24 @@ def reconcile(networks: Networks, points: Points) -> Reconciliation:
         residual_ufe=np.where(all_to_residual, pool, per_kwh * residual_consumption),
         unallocated_ufe=np.where(unsharable, pool, 0),
     )
+
+
+def _pooled(balance: Floats, consumption: Floats, members: Floats, pool: Positions) -> Floats:
+    """Shares each area's balances by consumption, or by heads when nobody consumed.
+
+    Balances of 40 and -40 give nil each. All are missing where any NSP lacks volumes or members.
+    """
+    at, shares = np.flatnonzero(pool != NONE), balance.copy()
+
+    def of_area(values: Floats) -> Floats:
+        return sum_by(values, pool, len(pool))[pool[at]]
+
+    weight = np.where(of_area(consumption) == 0, members[at], consumption[at])
+    among = np.where(of_area(consumption) == 0, of_area(members), of_area(consumption))
+    shares[at] = of_area(np.where(members == 0, np.nan, balance)) * _ratio(
+        weight, among, among != 0
+    )
+    return shares
 
 
 def _ratio(amount: Floats, among: Floats, where: Flags) -> Floats:

@@ -14,12 +14,14 @@ from marketfiles.common.errors import Problems
 from marketfiles.common.readings import Intervals
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table, add_faults
-from marketfiles.nz.eiep import periods, reading, records, volumes
+from marketfiles.nz import grid_volumes
+from marketfiles.nz.eiep import eiep13a, periods, reading, records, volumes
 from marketfiles.nz.eiep.records import Header
 from registry.loaders import ImportJob, Loader
 from registry.markets import Market
-from settlement.meterdata import nz_replacements, nz_volumes, store
+from settlement.meterdata import nz_overlaps, nz_replacements, nz_volumes, store
 from settlement.meterdata.intake import Intake
+from settlement.meterdata.nz_rivals import FORMAT
 
 ROWS_PER_PASS = 500_000
 SUFFIX = pl.concat_str(
@@ -37,6 +39,7 @@ class Section:
     source: Source
     name: str
     header: Header | None
+    kind: str = volumes.LAYOUT.kind
     paths: list[Path] = field(default_factory=list)
     rows: int = 0
     coverage: list[pl.DataFrame] = field(default_factory=list)
@@ -51,17 +54,19 @@ class Section:
     @property
     def configuration(self) -> str:
         header = self.header
-        if header is None or header.month is None:
-            return header.kind if header else volumes.LAYOUT.kind
-        parts = (header.kind, header.sender, header.recipient, header.month, header.status)
-        return "|".join(map(str, parts))
+        if header is None:
+            return self.kind
+        via = f" via {header.agent}" if header.agent not in ("", header.sender) else ""
+        more = (header.recipient, header.month, header.status) if header.month else ("",)
+        return "|".join(map(str, (header.kind, header.sender + via, *more)))
 
     def passes(self) -> Iterator[pl.DataFrame]:
         """All the rows of some ids at a time."""
         count = -(-self.rows // ROWS_PER_PASS)
         for share in range(count):
             rows = pl.scan_parquet(self.paths, glob=False, hive_partitioning=False)
-            yield rows.filter(pl.col("id").hash() % count == share).collect().sort("line")
+            part = rows.filter(pl.col("id").hash() % count == share).collect().sort("line")
+            yield eiep13a.with_twins_numbered(part) if self.kind == "eiep13a" else part
 
     def described(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.with_columns(
@@ -73,7 +78,7 @@ class Section:
 
 
 class VolumeLoader(Loader):
-    layouts = (volumes.LAYOUT,)
+    layouts = (volumes.LAYOUT, grid_volumes.LAYOUT)
 
     def __init__(self, job: ImportJob) -> None:
         super().__init__(job)
@@ -89,15 +94,20 @@ class VolumeLoader(Loader):
         for header, rows in reading.read(
             source, warnings=self.job.warnings, strict=self.job.strict
         ):
-            section = sections.setdefault(header, Section(source, source.name, header))
+            section = sections.setdefault(
+                header, Section(source, source.name, header, header.kind.lower())
+            )
             self._spill(section, rows)
             self.job.progress(f"Reading {source.name}", section.rows, header.count or section.rows)
         for section in sections.values():
             self._check(section)
 
     def read_table(self, source: Source, table: Table) -> None:
-        section = Section(source, table.name, None)
-        self._spill(section, volumes.from_table(table))
+        section = Section(source, table.name, None, table.layout.kind)
+        if table.layout is grid_volumes.LAYOUT:
+            self._spill(section, grid_volumes.from_table(table, self.job.warnings))
+        else:
+            self._spill(section, volumes.from_table(table))
         self._check(section)
 
     def coverage(self) -> pl.DataFrame:
@@ -113,13 +123,15 @@ class VolumeLoader(Loader):
         file = None
         for number, section in enumerate(self.sections):
             if file != (file := (section.source, section.name)):
-                kind = section.header.kind.lower() if section.header else volumes.LAYOUT.kind
-                self.intake.begin(section.source, kind=kind, name=section.name)
+                self.intake.begin(section.source, kind=section.kind, name=section.name)
             for rows in section.passes():
                 self._take(section.described(volumes.without_repeats(rows)))
             if number in self._removals:
                 self._remove(self._removals[number])
         self.intake.stage()
+        if any(section.rows for section in self.sections):
+            names = [section.name for section in self.sections]
+            nz_overlaps.warn(self._arriving, self._removals.values(), names, self.job.warnings)
 
     def commit(self) -> None:
         self.intake.commit()
@@ -139,32 +151,44 @@ class VolumeLoader(Loader):
         for rows in section.passes():
             add_faults(problems, volumes.contradictions(rows), file=file)
             add_faults(deviations, volumes.doubtful_ids(rows), file=file)
-            add_faults(self.job.warnings, volumes.uncounted(rows), file=file)
+            add_faults(self.job.warnings, volumes.repeats(rows), file=file)
+            if section.kind == "eiep13a":
+                add_faults(self.job.warnings, eiep13a.twins(rows), file=file)
             section.coverage.append(rows.select("id", "start", "end").unique())
         problems.refuse_if_any()
         self.sections.append(section)
 
     @cached_property
-    def _removals(self) -> dict[int, pl.DataFrame]:
-        """The stream-days that replacement files take away, by the section that must say so."""
-        arriving = [
-            section.described(rows.unique([*volumes.STREAM, "start"], keep="first"))
-            .with_columns(day="start", section=number)
-            .select(nz_replacements.COLUMNS)
+    def _arriving(self) -> pl.DataFrame:
+        """A row for each half-hour day and each spread volume, with its `section`."""
+        spread = pl.col("period").is_null().alias("spread")
+        rows = pl.concat(
+            section.described(
+                rows.group_by(*volumes.STREAM, "start", "end", spread).agg(
+                    pl.col("line").min(),
+                    given=pl.col("period").filter(pl.col("value").is_not_null()).n_unique(),
+                )
+            ).with_columns(section=number)
             for number, section in enumerate(self.sections)
-            if section.header and section.header.month
             for rows in section.passes()
-        ]
-        if not arriving:
+        )
+        rows = rows.with_columns(day="start", periods=periods.counts(rows["start"]).cast(pl.Int32))
+        return rows.with_columns(missing=pl.col("periods") - pl.col("given").cast(pl.Int32))
+
+    @cached_property
+    def _removals(self) -> dict[int, pl.DataFrame]:
+        """The stream-days that later EIEP3 files take away, by the section that must say so."""
+        if not any(section.kind == "eiep3" and section.rows for section in self.sections):
             return {}
-        removals = nz_replacements.removals(pl.concat(arriving), pin=store.pin())
+        arriving = self._arriving.filter(FORMAT == "EIEP3").select(nz_replacements.COLUMNS)
+        removals = nz_replacements.removals(arriving, pin=store.pin())
         by_section = {
             key[0]: rows for key, rows in removals.partition_by("section", as_dict=True).items()
         }
         for number, rows in by_section.items():
             ids = rows["id"].unique().sort()
             self.job.warnings.add(
-                f"a replacement file leaves out volumes of {', '.join(ids.head(5))}"
+                f"a replacement or partial file leaves out volumes of {', '.join(ids.head(5))}"
                 f"{' and more' if len(ids) > 5 else ''}, so they no longer count "
                 f"(days of streams: {rows.height:,})",
                 file=self.sections[number].name,

@@ -1,8 +1,6 @@
 """The New Zealand volumes that count, where files of several kinds describe the same energy.
 
-The store picks each stream's newest version. On top of that, for one id, flow and day, the later
-import wins between a total and named streams, between EIEP3 and EIEP13A, and between one meter's
-spread and half-hour volumes. Within one file, half hours win.
+The store picks each stream's newest version, and `nz_rivals` chooses between streams.
 """
 
 from collections.abc import Iterator
@@ -17,14 +15,13 @@ from marketfiles.common.readings import Intervals
 from marketfiles.nz.eiep import periods, volumes
 from registry.markets import Market
 from settlement.engine.arrays import Floats
-from settlement.meterdata import store, versions
+from settlement.meterdata import nz_rivals, store, versions
+from settlement.meterdata.nz_rivals import FLOW_DAY, STREAM_NAME
 
 # A stream's suffix is its flow's letters, then a colon and its name if it has one.
 SUFFIXES = {readings.CONSUMPTION: "X", readings.GENERATION: "I", readings.UFE: "UFE"}
-# `configuration` holds a row's format. An EIEP3's goes on with its parties, month and status.
-REPLACEMENT = "|R"
-STREAM_NAME = pl.col("suffix").str.extract(":(.*)").fill_null("")
-FLOW_DAY = ["id", "flow", "day"]
+# An EIEP3's `configuration` ends in its status.
+REPLACEMENT, PARTIAL = "|R", "|X"
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,14 @@ class Current:
         for block in store.blocks(self.index):
             yield completed(block, pin=self.pin)
 
+    def within(self, start: date, end: date) -> "Current":
+        index = self.index.filter(pl.col("day").is_between(start, end, "left"))
+        spans = self.spans.filter(pl.col("start") < end, pl.col("end") > start)
+        return replace(self, start=start, end=end, index=index, spans=spans)
+
+    def only(self, days: pl.Expr) -> "Current":
+        return replace(self, index=self.index.filter(days))
+
 
 def current(
     *,
@@ -49,57 +54,48 @@ def current(
     start: date | None = None,
     end: date | None = None,
     ids: store.Ids | None = None,
+    first_rules: bool = False,
 ) -> Current:
-    index = store.interval_index(pin=pin, start=start, end=end, ids=ids, market=Market.NZ)
-    index = index.filter(pl.col("flow") != readings.OTHER)
+    every = store.scan(pin=pin, start=start, end=end, ids=ids, market=Market.NZ).collect()
+    index = versions.winning_days(every).filter(pl.col("flow") != readings.OTHER)
     spans = store.accumulations(pin=pin, start=start, end=end, ids=ids, market=Market.NZ)
     spans = spans.with_row_index("span").with_columns(
         periods=(periods.midnights(spans["end"]) - periods.midnights(spans["start"]))
         // periods.SECONDS
     )
-    described = ["id", "flow", "suffix", "configuration", "import_id"]
-    kinds = pl.concat(
-        rows.select("id", "flow", "suffix", spread=rows is spans).unique()
-        for rows in (index, spans)
-    )
-    contested = kinds.filter(pl.struct("id", "flow").is_duplicated())
-    rivals = pl.concat(
-        [
-            index.join(contested, on=["id", "flow"], how="semi").select(*described, "day"),
-            spans.join(contested, on=["id", "flow"], how="semi")
-            .select(*described, "span", day=days_of_span(start, end))
-            .explode("day"),
-        ],
-        how="diagonal",
-    )
-    lost = rivals.filter(_is_replaced())
+    rows = stream_days(index, spans, start, end)
+    rivals = rows.join(nz_rivals.contested(rows), on=["id", "flow"], how="semi")
+    if rivals.is_empty():
+        lost = rivals
+    elif first_rules:
+        lost = nz_rivals.replaced_by_first_rules(rivals)
+    else:
+        lost = nz_rivals.replaced(rivals, versions=stream_days(every, spans, start, end))
     replaced = lost.filter(pl.col("span").is_null())
     index = index.join(replaced, on=versions.STREAM_DAY, how="anti")
     return Current(pin, start, end, index, spans, lost.drop_nulls("span").select("span", "day"))
 
 
-def _is_replaced() -> pl.Expr:
-    half_hourly = pl.col("span").is_null()
-    arrival = pl.col("import_id") * 2 + half_hourly
-    format = pl.col("configuration").str.extract("^([^|]*)")
-    meter = STREAM_NAME.str.extract("^([^/]*)")
-
-    def loses(one: pl.Expr, other: pl.Expr, *within: pl.Expr) -> pl.Expr:
-        def latest(kind: pl.Expr) -> pl.Expr:
-            return pl.when(kind).then(arrival).max().over(*FLOW_DAY, *within)
-
-        return (one & (latest(other) > arrival)) | (other & (latest(one) > arrival))
-
-    return pl.any_horizontal(
-        loses(STREAM_NAME == "", STREAM_NAME != ""),
-        loses(format == "EIEP3", format == "EIEP13A"),
-        loses(half_hourly, ~half_hourly, meter),
-    ).fill_null(False)
+def stream_days(
+    index: pl.DataFrame, spans: pl.DataFrame, start: date | None, end: date | None
+) -> pl.DataFrame:
+    """Half-hour days, and the days of numbered spread volumes, as `nz_rivals` takes them."""
+    half_hours = index.with_columns(
+        span=pl.lit(None, pl.UInt32), given=1 - pl.col("missing") / pl.col("periods")
+    )
+    spread = spans.with_columns(day=days_of_span(start, end), given=1.0)
+    return pl.concat(
+        [
+            half_hours.select(nz_rivals.COLUMNS),
+            spread.select(nz_rivals.COLUMNS).explode("day").drop_nulls("day"),
+        ]
+    )
 
 
 def completed(block: Intervals, *, pin: store.Pin) -> Intervals:
     """Fills a day's missing periods from its earlier versions, back to the last replacement."""
     replacement = pl.col("configuration").str.ends_with(REPLACEMENT).fill_null(False)
+    replacement |= pl.col("flow") == readings.OTHER
     short = block.rows.with_row_index("at").filter(pl.col("missing") > 0, ~replacement)
     if short.is_empty():
         return block
@@ -130,7 +126,7 @@ def on_day(found: Current, day: date) -> tuple[pl.DataFrame, Floats]:
     ).join(found.lost.filter(day=day), on="span", how="anti")
     each = spans["total"].to_numpy() / spans["periods"].to_numpy()
     millionths = [np.where(block.missing, np.nan, block.values), np.repeat(each[:, None], count, 1)]
-    said = ["id", "flow", "suffix", "quality", "import_id", "file", "line"]
+    said = ["id", "flow", "suffix", "configuration", "quality", "import_id", "file", "line"]
     sizes = np.abs(block.values) * ~block.missing
     estimated = (sizes * (block.quality != readings.ACTUAL)).sum(1) / np.maximum(sizes.sum(1), 1)
     rows = [
@@ -210,16 +206,3 @@ def spread_rows(found: Current) -> pl.DataFrame:
         ).select(volumes.SCHEMA.names())
         for rows in (spans.join(gone, on="span", how="anti"), pieces)
     )
-
-
-def changes(old: store.Pin, new: store.Pin, *, start: date, end: date) -> pl.DataFrame:
-    """`store.changes`, and the days whose missing periods are now filled differently."""
-    found = [store.changes(old, new, start=start, end=end, market=Market.NZ)]
-    if old != new:
-        index = store.interval_index(pin=new, start=start, end=end, market=Market.NZ)
-        short = index.filter(pl.col("missing") > 0)["id"].unique()
-        both = [
-            period_rows(current(pin=pin, start=start, end=end, ids=short)) for pin in (old, new)
-        ]
-        found.append(pl.concat(both).drop("line").unique(keep="none").select("id", day="start"))
-    return pl.concat(found).unique().sort("id", "day")

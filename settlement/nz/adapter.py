@@ -12,7 +12,7 @@ from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import ICPS
 from settlement.engine.arrays import Floats, any_by_row, row_totals
-from settlement.meterdata import nz_volumes, store
+from settlement.meterdata import nz_absences, store
 from settlement.nz import gaps, standing, workings
 from settlement.nz.workings import Workings
 from settlement.runs.adapter import Adapter, Computed, Explanation, Pins
@@ -30,14 +30,14 @@ class NzAdapter(Adapter):
         return periods.on(day)
 
     def standing(self, day: date, pins: Pins) -> pl.DataFrame:
-        return standing.read(day, version=pins["registry"])
+        return standing.read(day, version=pins["registry"], first_rules=pins.get("rules", 1) == 1)
 
     def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
         # `index` leaves out spread volumes and the rules between formats, so it is not used.
         return computed(workings.load(points, day, pin=pins["meter"]))
 
     def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
-        return nz_volumes.changes(old, new, start=day, end=timeline.end_after(day))
+        return nz_absences.changes(old, new, start=day, end=timeline.end_after(day))
 
     def explain(self, day: "Day", point: str, interval: int | None, viewer: Viewer) -> Explanation:
         from settlement.nz import explaining

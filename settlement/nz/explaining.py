@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from registry.access import Viewer
-from settlement.engine.arrays import Floats
+from settlement.engine.arrays import NONE, Floats
 from settlement.nz import series, standing, workings
 from settlement.nz.referral import FLOWS
 from settlement.runs.adapter import Explanation
@@ -71,6 +71,11 @@ class _Explainer:
         streams, found = self.done.streams, []
         rows = streams.index.with_row_index("at").filter(pl.col("id").is_in(ids))
         for row in rows.iter_rows(named=True):
+            if row["file"] is None:
+                self.lines.append(
+                    f"  {row['id']} {row['suffix']}: absent, though other days have it"
+                )
+                continue
             kwh, spread = self._kwh(streams.kwh[row["at"]]), row["periods"]
             row["file"] = file_name(row["file"], self.viewer)
             found.append(
@@ -202,8 +207,9 @@ class _Explainer:
         }
         origin = f"{_said(inherited)} {'loaded' if loaded else 'inherited'}"
         if not network["differencing"]:
-            balance = self._kwh(np.nan_to_num(result.balance[at]))
-            origin = f"balance {_said(balance)} + {origin} = {_said(shared)}"
+            own = self._kwh(np.nan_to_num(result.own_ufe[at]))
+            what = "balance" if network["pool"] == NONE else self._area(network)
+            origin = f"{what} {_said(own)} + {origin} = {_said(shared)}"
         if to_residual:
             how = "It all goes to the SB ICP"
         elif among:
@@ -213,3 +219,14 @@ class _Explainer:
         else:
             how = "Nobody consumed, so it is shared equally"
         self.lines.append(f"UFE of {network['id']}: {origin}. {how}.")
+
+    def _area(self, network: dict[str, Any]) -> str:
+        fellows = self.done.topology.networks.filter(pool=network["pool"])
+        pooled = self._kwh(self.done.result.own_ufe[fellows["position"].to_numpy()].sum(axis=0))
+        area, nsps = network["area"], fellows["id"].to_list()
+        self.data["balancing_area"] = {"area": area, "nsps": nsps, "ufe_kwh": pooled}
+        self.lines.append(
+            f"Balancing area {area} pools the balances of {', '.join(nsps)}: {_said(pooled)}, "
+            "shared by consumption."
+        )
+        return "share of the area's"

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from marketfiles.nz import grid_volumes
 from settlement.engine import nz as engine
-from settlement.engine.arrays import Flags, any_by_row
+from settlement.engine.arrays import NONE, Flags, any_by_row
 from settlement.nz import standing
 from settlement.nz.workings import Workings
 from settlement.runs import gaps
@@ -14,15 +15,17 @@ from settlement.runs.gaps import Severity, listed
 
 # Below what a report can show.
 NEGLIGIBLE_KWH = 5e-7
+LIKELY_UFE = 0.2
 NO_FACTOR = pl.col("consumption_factor").is_null()
 
 
 def find(workings: Workings, points: pl.DataFrame) -> pl.DataFrame:
     """`points` are the workings' rows, with their results."""
     estimates = gaps.estimates(points).with_columns(pl.col("code").str.to_lowercase())
-    return gaps.joined(
-        [*_of_icps(workings), *_of_networks(workings), *_unused(workings), estimates]
-    )
+    found = [*_of_icps(workings), *_of_networks(workings), *_unused(workings), estimates]
+    if not standing.by_first_rules(workings.rows):
+        found += [*_of_areas(workings), _of_unmetered_load(workings)]
+    return gaps.joined(found)
 
 
 def estimated_shares(workings: Workings) -> pl.DataFrame:
@@ -156,10 +159,64 @@ def _of_networks(workings: Workings) -> Iterator[pl.DataFrame]:
     )
 
 
+def _area_withheld(workings: Workings) -> Flags:
+    """An area with no grid volumes at all is missing nothing."""
+    networks = workings.topology.networks.with_columns(loaded=workings.referral.gateways_loaded)
+    expected = networks.select((pl.col("pool") != NONE) & pl.col("loaded").any().over("pool"))
+    return np.isnan(workings.result.own_ufe) & expected.to_numpy()
+
+
+def _of_areas(workings: Workings) -> Iterator[pl.DataFrame]:
+    result, referral = workings.result, workings.referral
+    grid = referral.consumption.gateways + referral.generation.gateways
+    withheld = _area_withheld(workings)
+    networks = workings.topology.networks.with_columns(
+        unmetered=np.isnan(result.balance).any(axis=1),
+        empty=(result.members == 0).any(axis=1),
+        ufe=np.nansum(result.own_ufe, axis=1),
+        grid=np.where(np.isnan(result.own_ufe), 0, grid).sum(axis=1),
+    )
+    for fault, lack in (("unmetered", "members but no grid volume"), ("empty", "no members")):
+        yield listed(
+            _during(networks, withheld).filter(fault),
+            "no-area-ufe",
+            pl.format(
+                f"it has {lack}{{}}, so no UFE is calculated in balancing area {{}}", "when", "area"
+            ),
+        )
+    pool = pl.when(pl.col("pool") == NONE).then("position").otherwise("pool")
+    ufe, volume = pl.col("ufe"), pl.col("grid")
+    large = (
+        networks.with_columns(pl.col("ufe", "grid").sum().over(pool))
+        .filter(~pl.col("embedded"), pool == pl.col("position"))
+        .filter(volume > 0, ufe.abs() > LIKELY_UFE * volume + NEGLIGIBLE_KWH)
+    )
+    yield listed(
+        large,
+        "large-ufe",
+        pl.format(
+            "the UFE of {} is {}% of its grid volume, over a fifth. Some ICPs may not be loaded",
+            pl.when(pl.col("pool") == NONE).then("id").otherwise("area"),
+            (100 * ufe / volume).round().cast(pl.Int64),
+        ),
+        Severity.WARNING,
+    )
+
+
+def _of_unmetered_load(workings: Workings) -> pl.DataFrame:
+    daily = pl.col("unmetered_kwh_per_day")
+    ignored = workings.topology.points.filter(
+        pl.Series(~workings.referral.unmetered),
+        pl.col("metering_type").is_null(),
+        daily.cast(pl.Float64, strict=False) > 0,
+    )
+    problem = "its {} kWh a day unmetered was not added to its volumes, as it has no metering type"
+    return listed(ignored, "unmetered-ignored", pl.format(problem, daily), Severity.WARNING)
+
+
 def _unused(workings: Workings) -> Iterator[pl.DataFrame]:
     streams, topology = workings.streams, workings.topology
-    given = streams.index.filter(pl.Series((np.nan_to_num(streams.kwh) != 0).any(axis=1)))
-    rows = workings.rows.join(given.select("id", "flow"), on="id")
+    rows = workings.rows.join(streams.not_nil.select("id", "flow", "configuration"), on="id")
     kind = pl.col("kind")
     cause = (
         pl.when(kind.is_null())
@@ -175,7 +232,10 @@ def _unused(workings: Workings) -> Iterator[pl.DataFrame]:
     )
     unused = rows.with_columns(cause=cause).drop_nulls("cause").unique("id")
     problem = pl.format("its volume was not used: {}", "cause")
-    yield listed(unused, "unused-volume", problem, Severity.WARNING)
+    # The grid's file holds the whole country.
+    of_grid = pl.col("configuration").eq_missing(grid_volumes.KIND)
+    yield listed(unused.filter(~of_grid), "unused-volume", problem, Severity.WARNING)
+    yield listed(unused.filter(of_grid), "unused-volume", problem, Severity.NOTE)
 
 
 def provisional(workings: Workings) -> tuple[Flags, Flags]:
@@ -196,6 +256,9 @@ def provisional(workings: Workings) -> tuple[Flags, Flags]:
     has_ufe = (workings.result.shared_ufe != 0).any(axis=1)
     computes_ufe = ~differencing & referral.gateways_loaded
     ufe_in_doubt = (incomplete & (has_ufe | computes_ufe)) | (unmetered & (has_ufe | ~differencing))
+    pool = networks["pool"].to_numpy()
+    ufe_in_doubt |= np.isin(pool, pool[ufe_in_doubt & (pool != NONE)])
+    ufe_in_doubt |= any_by_row(_area_withheld(workings))
     inherits = any_by_row(np.isnan(referral.loaded_ufe))
     for level in engine.levels(depth):
         ufe_in_doubt[level] |= ufe_in_doubt[parent[level]] & inherits[level]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+import numpy as np
 import polars as pl
 from django.db.models import Q
 
@@ -15,7 +16,10 @@ from registry import access, queries
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import ICPS, NSPS
-from settlement.meterdata import nz_volumes, store
+from settlement.meterdata import nz_absences, nz_volumes, store
+from settlement.meterdata.nz_rivals import STREAM_NAME
+from settlement.nz import workings
+from settlement.nz.referral import FLOWS
 from settlement.nz.standing import IN_SERVICE
 
 PARTICIPANT = Code()
@@ -44,22 +48,63 @@ def build(
     if days.is_empty():
         raise NotFound(f"{quoted(gateway)} is not a gateway with an LE ICP in {start:%B %Y}")
     nsps = days["gateway_for"].unique()
-    found = nz_volumes.current(pin=store.pin(), start=start, end=end, ids=[*nsps, *days["id"]])
-    spread = _by_period(found)
-    loaded = pl.concat([nz_volumes.period_rows(found), spread]).filter(pl.col("flow") != UFE)
-    first_feeder = days.sort("id").unique(["gateway_for", "start"], keep="first")
-    under_nsp = loaded.rename({"id": "gateway_for"}).join(first_feeder, on=["gateway_for", "start"])
-    under_feeders = loaded.join(days, on=["id", "start"]).join(
-        under_nsp, on=["gateway_for", "flow", "start"], how="anti"
+    found, absent = nz_absences.with_current(
+        pin=store.pin(), start=start, end=end, ids=[*nsps, *days["id"]]
     )
-    rows = pl.concat(part.select(volumes.SCHEMA.names()) for part in (under_nsp, under_feeders))
+    loaded = pl.concat([nz_volumes.period_rows(found), _by_period(found)])
+    whole = _whole(nsps, found, absent, days)
+    rows = _as_settled(loaded.filter(pl.col("flow") != UFE), days, whole)
     if rows.is_empty():
         raise NotFound(f"no volumes of {quoted(gateway)} are loaded for {start:%B %Y}")
     sender = _parsed(PARTICIPANT, sender or _owner(nsps, start, end))
     local = made.astimezone(Market.NZ.timezone).replace(tzinfo=None)
     parent = _parsed(PARTICIPANT, recipient or days.sort("start")["network"][-1])
     header = Header("EIEP3", 1, sender, parent, local, rows.height, start, status)
-    return GatewayFile(eiep3.write(header, rows), _warnings(rows, days))
+    return GatewayFile(eiep3.write(header, rows), _warnings(rows, days, absent, whole))
+
+
+def _whole(
+    nsps: pl.Series, found: nz_volumes.Current, absent: pl.DataFrame, days: pl.DataFrame
+) -> pl.DataFrame:
+    """The periods that settlement takes from the volumes under an NSP, and not its LE ICPs."""
+    whole = []
+    for day in days["start"].unique():
+        streams = workings.streams_on(day, found, absent)
+        for flow in FLOWS:
+            at, period = np.nonzero(~np.isnan(streams.of(nsps, flow).whole))
+            rows = pl.DataFrame({"gateway_for": nsps[at], "period": period + 1})
+            whole.append(rows.with_columns(flow=pl.lit(flow), start=day))
+    return pl.concat(whole)
+
+
+def _as_settled(loaded: pl.DataFrame, days: pl.DataFrame, whole: pl.DataFrame) -> pl.DataFrame:
+    """Volumes under an NSP go to its first LE ICP.
+
+    A day that mixes them with the LE ICPs' own has one stream, so that it reads back whole.
+    """
+    flow_day = ["gateway_for", "flow", "start"]
+    when = [*flow_day, "period"]
+    first_feeder = days.sort("id").unique(["gateway_for", "start"], keep="first")
+    under_nsp = (
+        loaded.rename({"id": "gateway_for"})
+        .join(whole, on=when, how="semi")
+        .join(first_feeder, on=["gateway_for", "start"])
+    )
+    under_feeders = loaded.join(days, on=["id", "start"]).join(whole, on=when, how="anti")
+    mixed = under_feeders.join(whole, on=flow_day, how="semi")
+    nil = days.join(whole.join(mixed, on=flow_day, how="semi"), on=["gateway_for", "start"])
+    one = pl.col("stream").n_unique() == 1
+    names = mixed.group_by("id", *flow_day).agg(name=pl.when(one).then(pl.col("stream").first()))
+    return (
+        pl.concat([under_nsp, under_feeders, nil.with_columns(line=0)], how="diagonal_relaxed")
+        .join(mixed.select(flow_day).unique().with_columns(mixed=True), on=flow_day, how="left")
+        .join(names, on=["id", *flow_day], how="left")
+        .with_columns(
+            stream=pl.when("mixed").then(pl.col("name").fill_null("")).otherwise("stream")
+        )
+        .group_by(*volumes.STREAM, "start", "period")
+        .agg(pl.col("value").sum(), pl.col("estimated").any(), spread=pl.col("line").has_nulls())
+    )
 
 
 def _parsed(cell: Cell, text: str) -> str:
@@ -95,7 +140,7 @@ def _by_period(found: nz_volumes.Current) -> pl.DataFrame:
         .with_columns(period=pl.int_ranges(1, pl.col("count") + 1))
         .explode("period")
         .with_columns(
-            stream=nz_volumes.STREAM_NAME,
+            stream=STREAM_NAME,
             start="day",
             end=pl.col("day").dt.offset_by("1d"),
             value=nz_volumes.share(nth) - nz_volumes.share(nth - 1),
@@ -106,17 +151,21 @@ def _by_period(found: nz_volumes.Current) -> pl.DataFrame:
     )
 
 
-def _warnings(rows: pl.DataFrame, days: pl.DataFrame) -> list[str]:
+def _warnings(
+    rows: pl.DataFrame, days: pl.DataFrame, absent: pl.DataFrame, whole: pl.DataFrame
+) -> list[str]:
     counted = rows.group_by(*volumes.STREAM, "start").len()
     short = counted.filter(counted["len"] < periods.counts(counted["start"]))["start"]
-    absent = days.join(rows, on="start", how="anti")["start"]
-    incomplete = pl.concat([short, absent]).unique().sort()
+    empty = days.join(rows.filter(flow="consumption"), on="start", how="anti")["start"]
+    lacking = absent.rename({"day": "start"}).join(days, on=["id", "start"])
+    lacking = lacking.join(whole, on=["gateway_for", "flow", "start"], how="anti")
+    incomplete = pl.concat([short, empty, lacking["start"]]).unique().sort()
     warnings = []
     if len(incomplete):
         warnings.append(
             f"volumes are missing on {len(incomplete)} of the month's days, first on "
             f"{incomplete[0]}. Those periods have no row"
         )
-    if rows["line"].has_nulls():
+    if rows["spread"].any():
         warnings.append("volumes with no period were spread evenly, and are marked as estimates")
     return warnings

@@ -7,6 +7,7 @@ import polars as pl
 
 from settlement.engine import nz as engine
 from settlement.engine.arrays import Flags, Floats, Positions, sum_by
+from settlement.nz.standing import UNMETERED_TYPES
 from settlement.nz.topology import Topology
 
 FLOWS = ("consumption", "generation")
@@ -18,6 +19,10 @@ class Streams:
 
     index: pl.DataFrame
     kwh: Floats
+
+    @property
+    def not_nil(self) -> pl.DataFrame:
+        return self.index.filter(pl.Series((np.nan_to_num(self.kwh) != 0).any(axis=1)))
 
     def of(self, ids: pl.Series, flow: str) -> "Flow":
         wanted = pl.DataFrame({"id": ids}).with_row_index("owner")
@@ -71,13 +76,19 @@ class Referral:
     gateways_loaded: Flags
 
 
-def refer(topology: Topology, streams: Streams) -> Referral:
+def refer(topology: Topology, streams: Streams, *, first_rules: bool) -> Referral:
     points, networks = topology.points, topology.networks
     feeders = topology.feeders.drop_nulls("position")
     used, made = (streams.of(points["id"], flow) for flow in FLOWS)
     per_day = points["unmetered_kwh_per_day"].cast(pl.Float64, strict=False).to_numpy()
-    unmetered = ~used.loaded & ~np.isnan(per_day)
-    consumed = np.where(unmetered[:, None], per_day[:, None] / streams.kwh.shape[1], used.kwh)
+    has_meter = (~points["metering_type"].is_in(UNMETERED_TYPES)).fill_null(False).to_numpy()
+    no_volume = ~used.loaded if first_rules else np.isnan(used.kwh).all(axis=1)
+    stands_in = no_volume & ~np.isnan(per_day) & ~has_meter
+    # An ICP of no stated type that has volumes on the days around is taken to have a meter.
+    stands_in &= ~used.loaded | points["metering_type"].is_not_null().to_numpy()
+    unmetered = stands_in | (has_meter & (per_day > 0))
+    consumed = np.where(stands_in[:, None], 0, used.kwh)
+    consumed[unmetered] += per_day[unmetered, None] / streams.kwh.shape[1]
     nothing = np.isnan(consumed) & np.isnan(made.kwh)
 
     at_nsp = {flow: streams.of(networks["id"], flow) for flow in (*FLOWS, "ufe")}
@@ -87,6 +98,13 @@ def refer(topology: Topology, streams: Streams) -> Referral:
     loaded = np.bincount(fed, weights=feeder_loaded, minlength=size) > 0
     loaded |= at_nsp["consumption"].loaded | at_nsp["generation"].loaded
     feeder_count = np.bincount(fed, minlength=size)
+    # With no consumption stream, only a period that sends energy out shows that none came in.
+    unproven = np.zeros((size, streams.kwh.shape[1]), bool)
+    if not first_rules:
+        sent = sum_by(np.nan_to_num(at_feeder["generation"].kwh), fed, size)
+        sent += np.nan_to_num(at_nsp["generation"].kwh)
+        taken = np.bincount(fed, weights=at_feeder["consumption"].loaded, minlength=size) > 0
+        unproven = ~(taken | at_nsp["consumption"].loaded)[:, None] & (sent == 0)
 
     def referred(flow: str, metered_points: Floats) -> Referred:
         nsp, feeder = at_nsp[flow], at_feeder[flow]
@@ -100,6 +118,7 @@ def refer(topology: Topology, streams: Streams) -> Referral:
         other_flow_under_nsp = at_nsp[FLOWS[1 - FLOWS.index(flow)]].loaded
         nil = ~nsp.loaded & ~feeders_have_it & other_flow_under_nsp
         metered = np.where(under_nsp, nsp.whole, np.where(nil[:, None], 0, by_feeders))
+        metered[unproven] = np.nan
         own = _gateway_factors(factor, np.nansum(each, axis=1), fed, size)
         own = np.where(networks["embedded"].to_numpy(), own, 1)
         own[networks["fault"].is_not_null().to_numpy()] = np.nan
@@ -126,7 +145,10 @@ def refer(topology: Topology, streams: Streams) -> Referral:
         generation=referred("generation", made.kwh),
         loaded_ufe=np.where(np.isnan(at_nsp["ufe"].kwh), ufe, at_nsp["ufe"].kwh),
         unmetered=unmetered,
-        points_short=nothing | used.short | made.short,
+        points_short=nothing
+        | (used.short & ~stands_in[:, None])
+        | made.short
+        | (has_meter & unmetered & no_volume)[:, None],
         gateways_loaded=loaded,
     )
 

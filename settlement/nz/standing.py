@@ -1,4 +1,4 @@
-"""A day's ICPs and NSPs as the points of a run, grouped into whole trees of networks."""
+"""A day's ICPs and NSPs as the points of a run, grouped into whole trees and balancing areas."""
 
 from datetime import date
 
@@ -11,9 +11,11 @@ from settlement.runs.adapter import Source
 
 ICP_COLUMNS = (
     *("status", "nsp", "network", "reconciliation_type", "loss_code", "trader", "gateway_for"),
-    "unmetered_kwh_per_day",
+    *("unmetered_kwh_per_day", "metering_type"),
 )
-NSP_COLUMNS = ("network", "reconciliation_type", "parent_nsp", "method", "ufe_to")
+NSP_COLUMNS = ("network", "reconciliation_type", "parent_nsp", "method", "ufe_to", "balancing_area")
+# The points of a run that was made by the first rules lack these.
+LATER_COLUMNS = ("metering_type", "balancing_area")
 SOURCES = (
     Source(ICPS, "icp", ICP_COLUMNS, ("id",)),
     Source(NSPS, "nsp", NSP_COLUMNS, ("nsp", "gateway_for")),
@@ -29,15 +31,21 @@ SOURCES = (
 # What a row is. An idle ICP is inactive, out of service or of type SI.
 TRADED, FEEDER, RESIDUAL, IDLE, NSP = "traded", "feeder", "residual", "idle", "nsp"
 IN_SERVICE = ("active", "inactive", "distributor")
+UNMETERED_TYPES = ("UNM", "UML")
 
 
-def read(day: date, *, version: int) -> pl.DataFrame:
+def by_first_rules(rows: pl.DataFrame) -> bool:
+    return LATER_COLUMNS[0] not in rows.columns
+
+
+def read(day: date, *, version: int, first_rules: bool = False) -> pl.DataFrame:
     on = queries.on(day)
-    return points(
+    rows = points(
         icps=queries.read(ICPS, on, version=version, columns=["icp", *ICP_COLUMNS]),
         nsps=queries.read(NSPS, on, version=version, columns=["nsp", *NSP_COLUMNS]),
         loss_codes=queries.read(LOSS_CODES, on, version=version),
     )
+    return rows.drop(LATER_COLUMNS) if first_rules else rows
 
 
 def points(*, icps: pl.DataFrame, nsps: pl.DataFrame, loss_codes: pl.DataFrame) -> pl.DataFrame:
@@ -73,8 +81,10 @@ def points(*, icps: pl.DataFrame, nsps: pl.DataFrame, loss_codes: pl.DataFrame) 
         .with_columns(id="nsp", kind=pl.lit(NSP))
     )
     declared = networks.filter(type == "EN", pl.col("parent_nsp").is_in(names.implode()))
-    inner = pl.concat([feeders["gateway_for"].alias("nsp"), declared["nsp"]])
-    outer = pl.concat([feeders["nsp"], declared["parent_nsp"].alias("nsp")])
+    pooled = networks.filter(type != "EN").drop_nulls("balancing_area")
+    first_of_area = pooled.select(pl.col("nsp").first().over("balancing_area")).to_series()
+    inner = pl.concat([feeders["gateway_for"].alias("nsp"), declared["nsp"], pooled["nsp"]])
+    outer = pl.concat([feeders["nsp"], declared["parent_nsp"].alias("nsp"), first_of_area])
     one, other = (networks["nsp"].search_sorted(ends).to_numpy() for ends in (inner, outer))
     tree = engine.trees(one.astype(int), other.astype(int), networks.height)
     groups = networks.select("nsp", group=pl.col("nsp").gather(pl.Series(tree)))

@@ -23,11 +23,13 @@ class Topology:
     residuals: pl.DataFrame
 
 
-def arrange(rows: pl.DataFrame) -> Topology:
+def arrange(rows: pl.DataFrame, *, supplied: pl.Series) -> Topology:
+    """`supplied` are the ids that have volumes."""
     points, feeders, residuals = (
         rows.filter(kind=kind) for kind in (standing.TRADED, standing.FEEDER, standing.RESIDUAL)
     )
-    networks = _linked(_networks(rows.filter(kind=standing.NSP), points, feeders, residuals))
+    nsps = rows.filter(kind=standing.NSP)
+    networks = _linked(_networks(nsps, points, feeders, residuals, supplied))
 
     def placed(frame: pl.DataFrame, by: str) -> pl.DataFrame:
         positions = networks.select("position", pl.col("id").alias(by))
@@ -39,9 +41,16 @@ def arrange(rows: pl.DataFrame) -> Topology:
 
 
 def _networks(
-    nsps: pl.DataFrame, points: pl.DataFrame, feeders: pl.DataFrame, residuals: pl.DataFrame
+    nsps: pl.DataFrame,
+    points: pl.DataFrame,
+    feeders: pl.DataFrame,
+    residuals: pl.DataFrame,
+    supplied: pl.Series,
 ) -> pl.DataFrame:
-    """Only NSPs with an ICP: the Authority's table lists hundreds that are not the user's."""
+    """NSPs with an ICP, and those with volumes in the same balancing areas.
+
+    The Authority's table lists hundreds more, which are not the user's.
+    """
     named = [points["nsp"], feeders["nsp"], residuals["nsp"], feeders["gateway_for"].alias("nsp")]
     fed = feeders.group_by(id="gateway_for").agg(
         feeders=pl.len(), fed_from=pl.col("nsp").unique().sort()
@@ -51,14 +60,24 @@ def _networks(
     by_type = (pl.col("reconciliation_type") == "EN").fill_null(
         pl.col("id").is_in(inside.unique().implode())
     )
+    has_icps = pl.col("id").is_in(pl.concat(named).drop_nulls().unique().implode())
+    area = pl.col("area")
+    in_area = area.is_in(area.filter(has_icps).implode()) & pl.col("id").is_in(supplied.implode())
     return (
-        nsps.filter(pl.col("id").is_in(pl.concat(named).drop_nulls().unique().implode()))
+        nsps.with_columns(
+            area=pl.when(pl.col("reconciliation_type") != "EN").then("balancing_area")
+        )
+        .filter(has_icps | in_area)
         .join(fed, on="id", how="left")
         .join(sb, on="nsp", how="left")
         .sort("id")
         .with_columns(pl.col("feeders", "residuals").fill_null(0), position=pl.int_range(pl.len()))
         .with_columns(embedded=(pl.col("feeders") > 0) | by_type)
+        .with_columns(area=pl.when(~pl.col("embedded")).then(area))
         .with_columns(
+            pool=pl.when(area.is_not_null(), pl.len().over("area") > 1)
+            .then(pl.col("position").min().over("area"))
+            .otherwise(NONE),
             above=pl.when("embedded").then(
                 pl.coalesce(pl.col("fed_from").list.first(), "parent_nsp")
             ),

@@ -6,9 +6,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from registry import timeline
 from settlement.engine import nz as engine
 from settlement.engine.arrays import Flags
-from settlement.meterdata import nz_volumes, store
+from settlement.meterdata import nz_absences, nz_volumes, store
+from settlement.nz import standing
 from settlement.nz.referral import Referral, Streams, refer
 from settlement.nz.topology import Topology, arrange
 
@@ -36,22 +38,38 @@ class Workings:
 
 def load(rows: pl.DataFrame, day: date, *, pin: store.Pin) -> Workings:
     """`rows` are whole groups of `standing.points`."""
-    end = date.fromordinal(day.toordinal() + 1)
-    found = nz_volumes.current(pin=pin, start=day, end=end, ids=rows["id"])
+    end, ids = timeline.end_after(day), rows["id"]
+    if standing.by_first_rules(rows):
+        found = nz_volumes.current(pin=pin, start=day, end=end, ids=ids, first_rules=True)
+        return work(rows, streams_on(day, found, None))
+    found, absent = nz_absences.with_current(pin=pin, start=day, end=end, ids=ids)
+    return work(rows, streams_on(day, found, absent))
+
+
+def streams_on(day: date, found: nz_volumes.Current, absent: pl.DataFrame | None) -> Streams:
+    """A stream that is `absent` gets a row with no values and no file."""
     index, kwh = nz_volumes.on_day(found, day)
+    if absent is not None:
+        lacking = absent.filter(day=day).drop("day").with_columns(estimated=0.0)
+        index = pl.concat([index, lacking], how="diagonal")
+        kwh = np.concatenate([kwh, np.full((lacking.height, kwh.shape[1]), np.nan)])
     # Floats add up the same only in the same order.
     order = index.select(pl.arg_sort_by("id", "suffix")).to_series().to_numpy()
-    return work(rows, Streams(index[order], kwh[order]))
+    return Streams(index[order], kwh[order])
 
 
 def work(rows: pl.DataFrame, streams: Streams) -> Workings:
-    topology = arrange(rows)
-    referral = refer(topology, streams)
+    first_rules = standing.by_first_rules(rows)
+    blank = dict.fromkeys(standing.LATER_COLUMNS if first_rules else (), pl.lit(None, pl.String))
+    supplied = streams.not_nil.filter(pl.col("flow") != "ufe")["id"]
+    topology = arrange(rows.with_columns(**blank), supplied=supplied)
+    referral = refer(topology, streams, first_rules=first_rules)
     networks = topology.networks
     referred = ~np.isnan(referral.consumption.chain)
     result = engine.reconcile(
         engine.Networks(
             parent=networks["parent"].to_numpy(),
+            pool=networks["pool"].to_numpy(),
             depth=networks["depth"].to_numpy(),
             differencing=networks["differencing"].to_numpy(),
             ufe_to_residual=networks["ufe_to"].eq_missing("residual").to_numpy(),

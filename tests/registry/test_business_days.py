@@ -17,6 +17,12 @@ from registry import business_days
         ("2025-12-24", 1, None, "2025-12-29"),
         ("2026-01-02", -1, "QLD", "2025-12-31"),
         ("2025-02-05", 1, "NZ", "2025-02-07"),  # Waitangi Day.
+        ("2027-01-22", 1, "NZ", "2027-01-26"),  # Wellington Anniversary Day.
+        ("2027-01-29", 1, "NZ", "2027-02-01"),  # Auckland's is a business day.
+        ("2025-01-24", 1, None, "2025-01-28"),  # Australia Day, observed on the Monday.
+        ("2026-12-26", 3, None, "2026-12-31"),  # Boxing Day, likewise.
+        ("2027-12-25", 7, None, "2028-01-07"),
+        ("2025-06-06", 1, None, "2025-06-09"),  # Queensland keeps the King's Birthday in October.
     ],
 )
 def test_weekends_and_the_jurisdictions_holidays_are_skipped(day, count, jurisdiction, expected):

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -19,7 +19,11 @@ from marketfiles.nz.eiep.records import DIRECTION, KWH, Details, Header, record_
 
 STANDARD_OFFSET = 12 * 3600
 HOUR = 3600
-SHORTEST_DAY = 23 * HOUR
+# A day's reads may drift by an hour, on a day that is itself an hour short.
+SHORTEST_DAY = 22 * HOUR
+# Marks a time that was written as a bare date.
+BARE = 1
+TWIN = "#"
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class ClockTime(Cell):
             moment = moment.astimezone(ZoneInfo(periods.ZONE))
         if moment.year not in periods.YEARS:
             raise ValueError(f"{quoted(text)} is not a time in a likely year")
-        return (moment.replace(tzinfo=None) + timedelta(seconds=30)).replace(second=0)
+        bare = ":" not in text and moment.time() == time() and len(text) < len("202507010000")
+        rounded = (moment.replace(tzinfo=None) + timedelta(seconds=30)).replace(second=0)
+        return rounded.replace(microsecond=BARE if bare else 0)
 
 
 class Eiep13a(Details):
@@ -65,7 +71,7 @@ class Eiep13a(Details):
         sender, on_behalf_of, recipient = (cell.upper() for cell in cells[3:6])
         made = moments.parse_moment(cells[6]).replace(tzinfo=None)
         count = record_count(cells[8])
-        return Header("EIEP13A", line, on_behalf_of or sender, recipient, made, count)
+        return Header("EIEP13A", line, on_behalf_of or sender, recipient, made, count, agent=sender)
 
     def wanted(self, row: Row) -> bool:
         line, cells = row
@@ -88,12 +94,12 @@ class Eiep13a(Details):
             estimated=pl.col("reading").eq_missing("ES"),
             standard=pl.col("clock").eq_missing("NZST"),
         )
-        rows = self._with_instants(rows)
+        rows = self._with_instants(_with_inclusive_ends(rows))
         first, last = pl.col("first"), pl.col("last")
         start, end = pl.col("start_time"), pl.col("end_time")
         aligned = (first % periods.SECONDS == 0) & (last % periods.SECONDS == 0)
-        local_days = _is_midnight(_local(first)) & _is_midnight(_local(last))
-        in_periods = aligned & ~local_days & (last - first <= periods.MOST * periods.SECONDS)
+        in_periods = aligned & (last - first < SHORTEST_DAY)
+        first_day, end_day = (clock.dt.offset_by("12h").dt.date() for clock in (start, end))
         # Read day-first, the half hour from 7/1 23:30 to 7/2 00:00 would last a month.
         month_first = (start.dt.hour() == 23) & (end == start.dt.truncate("1d").dt.offset_by("1mo"))
         message = (
@@ -103,7 +109,7 @@ class Eiep13a(Details):
             .then(pl.format("the clocks went forward at 2 am, so there was no {}", _shown(start)))
             .when(last <= first)
             .then(pl.lit("the row does not end after it starts"))
-            .when(~in_periods, (last - first < SHORTEST_DAY) | (end.dt.date() == start.dt.date()))
+            .when(~in_periods, (last - first < SHORTEST_DAY) | (end_day == first_day))
             .then(pl.lit("the row covers neither whole trading periods nor a day or more"))
         )
         # Some files fill the hour that September skips with zeros.
@@ -112,7 +118,7 @@ class Eiep13a(Details):
         add_faults(problems, rows.drop_nulls("message"), file=self.file)
         rows = rows.filter(pl.col("message").is_null())
         spread = rows.filter(~in_periods).with_columns(
-            start=start.dt.date(), end=end.dt.date(), period=pl.lit(None, pl.Int64)
+            start=first_day, end=end_day, period=pl.lit(None, pl.Int64)
         )
         both = [_by_period(rows.filter(in_periods)), spread]
         return pl.concat(frame.select(volumes.SCHEMA.names()) for frame in both)
@@ -147,7 +153,56 @@ class Eiep13a(Details):
         )
 
 
-def _instant(time: pl.Expr, ambiguous: str) -> pl.Expr:
+def _with_inclusive_ends(rows: pl.DataFrame) -> pl.DataFrame:
+    """Between two bare dates the last day counts, unless the stream's next row starts on it.
+
+    A bare end after a time is a midnight, as a spreadsheet writes one.
+    """
+    start, end = pl.col("start_time"), pl.col("end_time")
+    bare = (start.dt.microsecond() == BARE) & (end.dt.microsecond() == BARE)
+    chained = (bare & (end > start) & end.is_in(start.implode())).any().over(volumes.STREAM)
+    return rows.with_columns(
+        start.dt.truncate("1s"),
+        pl.when(bare & ~chained).then(end.dt.offset_by("1d")).otherwise(end).dt.truncate("1s"),
+    )
+
+
+def with_twins_numbered(rows: pl.DataFrame) -> pl.DataFrame:
+    """Tells apart a meter's registers that share a label, given all their rows in line order.
+
+    A second run of rows is a register if it gives whole days, and either has other values or goes
+    on for as long as the first. Any other is a repeat or a contradiction.
+    """
+    when = [*volumes.STREAM, "start", "end", "period"]
+    if not rows.select(when).is_duplicated().any():
+        return rows
+    nth, day = pl.col("nth"), [*volumes.STREAM, "start"]
+    layer = [*volumes.STREAM, "nth"]
+    numbered = rows.with_columns(nth=pl.int_range(pl.len()).over(when)).with_columns(
+        whole=pl.len().over(*day, "nth") == (nth == 0).sum().over(day),
+        differs=pl.col("value").ne_missing(pl.col("value").first().over(when)),
+        reread=pl.col("estimated").first().over(when) & ~pl.col("estimated"),
+        as_long=pl.len().over(layer) == (nth == 0).sum().over(volumes.STREAM),
+    )
+    register = (
+        (nth > 0)
+        & (pl.col("whole") & ~pl.col("reread")).all().over(layer)
+        & (pl.col("differs").any().over(layer) | pl.col("as_long"))
+    )
+    named = pl.when(register).then(pl.format(f"{{}}{TWIN}{{}}", "stream", nth + 1))
+    return numbered.with_columns(stream=pl.coalesce(named, "stream")).select(rows.columns)
+
+
+def twins(rows: pl.DataFrame) -> pl.DataFrame:
+    """`line` and `message` of each stream that `with_twins_numbered` found."""
+    found = rows.filter(pl.col("stream").str.contains(f"{TWIN}[0-9]+$"))
+    message = "{} has two sets of rows under one label. They count as two registers, this as {}"
+    return found.unique(volumes.STREAM, keep="first").select(
+        "line", message=pl.format(message, "id", "stream")
+    )
+
+
+def _instant(moment: pl.Expr, ambiguous: str) -> pl.Expr:
     """A time that September skips is read as the moment at which the clocks changed."""
 
     def zoned(clock: pl.Expr) -> pl.Expr:
@@ -156,8 +211,8 @@ def _instant(time: pl.Expr, ambiguous: str) -> pl.Expr:
         )
         return local.dt.epoch("s")
 
-    on_the_clock = pl.coalesce(zoned(time), zoned(time.dt.truncate("1h").dt.offset_by("1h")))
-    return pl.when("standard").then(time.dt.epoch("s") - STANDARD_OFFSET).otherwise(on_the_clock)
+    on_the_clock = pl.coalesce(zoned(moment), zoned(moment.dt.truncate("1h").dt.offset_by("1h")))
+    return pl.when("standard").then(moment.dt.epoch("s") - STANDARD_OFFSET).otherwise(on_the_clock)
 
 
 def _local(instant: pl.Expr) -> pl.Expr:
@@ -166,12 +221,8 @@ def _local(instant: pl.Expr) -> pl.Expr:
     )
 
 
-def _is_midnight(time: pl.Expr) -> pl.Expr:
-    return (time.dt.hour() == 0) & (time.dt.minute() == 0)
-
-
-def _shown(time: pl.Expr) -> pl.Expr:
-    return time.dt.strftime("%H:%M on %Y-%m-%d")
+def _shown(moment: pl.Expr) -> pl.Expr:
+    return moment.dt.strftime("%H:%M on %Y-%m-%d")
 
 
 def _by_period(rows: pl.DataFrame) -> pl.DataFrame:

@@ -35,7 +35,7 @@ class Eiep3(Details):
         Column("date", Date(), True),
         Column("period", Integer(1, periods.MOST), True),
         Column("kwh", KWH),
-        Column("direction", DIRECTION, True),
+        Column("direction", DIRECTION, default="L"),
         Column("type", Text(20)),
     )
 
@@ -51,7 +51,8 @@ class Eiep3(Details):
         made = parse_moment(f"{parse_date(cells[6])} {cells[7]}").replace(tzinfo=None)
         month = date(int(cells[10][:4]), int(cells[10][4:]), 1)
         party = sender if on_behalf_of in ("", "NULL") else on_behalf_of
-        return Header("EIEP3", line, party, recipient, made, record_count(cells[9]), month, status)
+        count = record_count(cells[9])
+        return Header("EIEP3", line, party, recipient, made, count, month, status, sender)
 
     def to_volumes(self, rows: pl.DataFrame, problems: Problems) -> pl.DataFrame:
         self._check_month(rows, problems)

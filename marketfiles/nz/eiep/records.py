@@ -17,13 +17,19 @@ from marketfiles.nz.eiep import volumes
 
 HEADER = re.compile(r"(?im)^\W*HDR\W+(ICP[A-Z]+|[A-Z]+CONS)\b")
 DETAIL = re.compile(r"(?i)\A\W*DET\s*\"?[,;\t|]")
-DIRECTION = Choice(("consumption", "generation"), {"X": "consumption", "I": "generation"})
+DIRECTION = Choice(
+    ("consumption", "generation"),
+    {"X": "consumption", "I": "generation", "L": "consumption", "G": "generation"},
+)
 KWH = Number(-volumes.MOST_KWH, volumes.MOST_KWH)
 
 
 @dataclass(frozen=True)
 class Header:
-    """`made` is in New Zealand time. `month` and `status` are EIEP3's."""
+    """`made` is in New Zealand time. `month` and `status` are EIEP3's.
+
+    `sender` is the party whose data it is, and `agent` whoever sent it on that party's behalf.
+    """
 
     kind: str
     line: int
@@ -33,6 +39,7 @@ class Header:
     count: int | None
     month: date | None = None
     status: str = "I"
+    agent: str = ""
 
 
 class Details:

@@ -12,6 +12,7 @@ from marketfiles.common.errors import Problems, quoted
 from marketfiles.common.layouts import Column, Layout
 from marketfiles.common.readings import MILLIONTHS
 from marketfiles.common.tables import Table, add_faults
+from marketfiles.nz import nsps
 from marketfiles.nz.eiep import periods
 
 # A row with a period lies within the day `start`. One without is spread from `start` up to, not
@@ -33,7 +34,7 @@ STREAM = ["id", "flow", "stream"]
 _FIRST_OF_ITS_KIND = pl.struct(*STREAM, "start", "end", "period", "value").is_first_distinct()
 MOST_KWH = Decimal(10**11)
 LONGEST_SPREAD_DAYS = 3660
-NSP_PATTERN = re.compile(r"[A-Z][A-Z0-9]{1,13}")
+NSP_LIKE = re.compile(r"[A-Z][A-Z0-9]{1,13}")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class PointId(Cell):
     """An ICP or an NSP. It may be masked: `doubtful_ids` finds those."""
 
     def parse(self, text: str) -> str:
-        point = identifiers.tidy_icp(text)
+        point = nsps.tidy(identifiers.tidy_icp(text))
         if not re.fullmatch(r"[A-Z0-9*]{1,20}", point):
             raise ValueError(f"{quoted(text)} is neither an ICP nor an NSP")
         return point
@@ -66,12 +67,18 @@ LAYOUT = Layout(
 def doubtful_ids(volumes: pl.DataFrame) -> pl.DataFrame:
     """`line` and `message`, once for each identifier that is masked or fails its checksum."""
     firsts = volumes.group_by("id").agg(pl.col("line").min())
-    faults = [
-        (line, fault)
-        for point, line in firsts.iter_rows()
-        if not NSP_PATTERN.fullmatch(point) and (fault := identifiers.icp_fault(point))
-    ]
+    faults = [(line, fault) for point, line in firsts.iter_rows() if (fault := _id_fault(point))]
     return pl.DataFrame(faults, schema={"line": pl.Int64, "message": pl.String}, orient="row")
+
+
+def _id_fault(point: str) -> str | None:
+    if not NSP_LIKE.fullmatch(point):
+        return identifiers.icp_fault(point)
+    try:
+        nsps.NspId().parse(point)
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def millionths(kwh: pl.Expr) -> pl.Expr:
@@ -156,23 +163,8 @@ def contradictions(volumes: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(rows.select("line", message=message) for rows in (clashes, overlaps))
 
 
-def uncounted(volumes: pl.DataFrame) -> pl.DataFrame:
-    """`line` and `message` of rows that repeat another, or that half hours partly replace."""
-    repeats = volumes.filter(~_FIRST_OF_ITS_KIND)
-    repeated = f"this row repeats an earlier one, and was counted once ({repeats.height:,} such)"
-    meter = ["id", "flow", "meter"]
-    volumes = volumes.with_columns(meter=pl.col("stream").str.extract("^([^/]*)"))
-    days = volumes.drop_nulls("period").select(*meter, day="start").unique()
-    covered = (
-        volumes.filter(pl.col("period").is_null())
-        .join(days, on=meter)
-        .filter(pl.col("day").is_between("start", "end", "left"))
-        .unique("line")
-    )
-    replaced = "{} also has half-hour {} on some of these days, which is used there instead"
-    return pl.concat(
-        [
-            repeats.head(1).select("line", message=pl.lit(repeated)),
-            covered.select("line", message=pl.format(replaced, "id", "flow")),
-        ]
-    )
+def repeats(volumes: pl.DataFrame) -> pl.DataFrame:
+    """`line` and `message` of the first row that repeats another."""
+    found = volumes.filter(~_FIRST_OF_ITS_KIND)
+    message = f"this row repeats an earlier one, and was counted once ({found.height:,} such)"
+    return found.head(1).select("line", message=pl.lit(message))

@@ -8,9 +8,9 @@ def half_hours(icp, kwh, *, day="01/07/2025", periods=range(1, 49), stream="M1",
     return [f"DET,{icp},{stream},F,{day},{p},{kwh},null,null,{direction},null" for p in periods]
 
 
-def eiep3(rows, *, status="I", made="02/08/2025,09:00:00", count=None):
+def eiep3(rows, *, status="I", made="02/08/2025,09:00:00", count=None, sender="MERI,MERI"):
     count = len(rows) if count is None else count
-    header = f"HDR,ICPHH,10.0,MERI,MERI,KIPT,{made},1,{count},202507,E,{status}"
+    header = f"HDR,ICPHH,10.0,{sender},KIPT,{made},1,{count},202507,E,{status}"
     return "\n".join([header, *rows]) + "\n"
 
 

@@ -41,10 +41,14 @@ class Network:
 
 
 class Market:
-    def __init__(self, top, periods):
+    def __init__(self, top, periods, *, beside=()):
+        """The local networks `beside` share a balancing area with `top`."""
         self.periods = periods
         self.icps, self.nsps, self.codes, self.streams = [], [], [], []
-        self._network(top, None)
+        for local in (top, *beside):
+            self._network(local, None)
+        for nsp in self.nsps if beside else ():
+            nsp["balancing_area"] = "AREA"
 
     def add(self, icp, nsp, type, **fields):
         status = "active" if type in ("GN", "EN") else "inactive"
@@ -90,7 +94,7 @@ class Market:
             [(id, flow, 0.0) for id, flow, _ in self.streams],
             schema={"id": pl.String, "flow": pl.String, "estimated": pl.Float64},
             orient="row",
-        )
+        ).with_columns(configuration=pl.lit("volumes"))
         kwh = np.array([kwh for *_, kwh in self.streams], float).reshape(-1, self.periods)
         return adapter.computed(workings.work(rows, Streams(index, kwh)))
 

@@ -15,9 +15,9 @@ FACTORS = st.tuples(*[st.decimals("0.9", "1.2", places=4)] * 2)
 
 
 @st.composite
-def trees(draw, whole):
+def trees(draw, whole, prefix=""):
     """A `whole` tree has every volume, and no loaded UFE."""
-    names = map(str, itertools.count())
+    names = (f"{prefix}{number}" for number in itertools.count())
 
     def periods(values):
         return draw(st.lists(values, min_size=PERIODS, max_size=PERIODS))
@@ -84,6 +84,57 @@ def test_allocated_energy_adds_up_to_the_gateways(top):
     gateway -= np.array(top.gateway.generation or [0] * PERIODS, float)
     assert used - made + ufe == pytest.approx(gateway, abs=1e-6)
     assert not gaps(result)
+
+
+@settings(max_examples=15)
+@given(st.tuples(*(trees(whole=True, prefix=name) for name in "ABC")))
+def test_allocated_energy_adds_up_to_the_grids_across_a_balancing_area(locals):
+    result = Market(locals[0], PERIODS, beside=locals[1:]).settle()
+    used, made, ufe = (np.nansum(result.intervals[flow], axis=0) for flow in FLOWS)
+    grid = sum(
+        np.array(top.gateway.consumption, float)
+        - np.array(top.gateway.generation or [0] * PERIODS, float)
+        for top in locals
+    )
+    assert used - made + ufe == pytest.approx(grid, abs=1e-6)
+    assert not gaps(result)
+
+
+def area(east=(130,), west=(290,), on_west=(300,)):
+    members = [Icp("W", on_west)] if on_west else []
+    beside = Network(Icp("WEST", west), icps=members)
+    return Market(Network(Icp("EAST", east), icps=[Icp("E", [100])]), 1, beside=[beside]).settle()
+
+
+def test_a_balancing_area_shares_its_joint_balance_by_consumption():
+    result = area()
+    assert figures(result) == near({"E": [100, 0, 5], "W": [300, 0, 15]})
+    assert not gaps(result) | gaps(result, "warning")
+
+
+@pytest.mark.parametrize("lack", [{"west": None}, {"on_west": None}])
+def test_an_nsp_without_grid_volumes_or_members_withholds_its_areas_ufe(lack):
+    result = area(**lack)
+    assert figures(result)["E"] == [100, 0, 0]
+    assert gaps(result) == {("WEST", "no-area-ufe")}
+    assert "E" in provisional(result)
+
+
+def test_an_area_with_no_grid_volumes_at_all_has_no_ufe_and_no_gap():
+    result = area(east=None, west=None)
+    assert (gaps(result), provisional(result)) == (set(), set())
+
+
+@pytest.mark.parametrize(("east", "warned"), [(210, False), (211, True)])
+def test_ufe_above_a_fifth_of_the_grid_volume_draws_a_warning(east, warned):
+    assert gaps(area(east=[east]), "warning") == ({("EAST", "large-ufe")} if warned else set())
+
+
+@pytest.mark.parametrize(("sent_out", "sold"), [(0, None), (2, 15.1368)])
+def test_a_gateway_with_only_generation_took_nothing_only_while_it_sent_out(sent_out, sold):
+    market = mall(gateway=None)
+    market.streams.append(("MALL", "generation", [sent_out]))
+    assert figures(market.settle()).get("MALL-SB") == (sold and pytest.approx([0, sold, 0]))
 
 
 def mall(gateway=(20,), shop=(12,), grid=None, le=("1.02", "1.02"), method="differencing", **more):

@@ -1,0 +1,113 @@
+"""Streams that a day lacks although the days around it have them, and so what changes a day."""
+
+from datetime import date, timedelta
+
+import polars as pl
+from django.db.models import Q
+
+from marketfiles.common.readings import CONSUMPTION, GENERATION, UFE
+from registry.markets import Market
+from settlement.meterdata import nz_volumes, store
+from settlement.meterdata.nz_rivals import FLOW_DAY
+from settlement.models.meterdata import MeterFile
+
+# Far enough to bridge a month's file that never came.
+REACH = timedelta(days=35)
+STREAM = ["id", "flow", "suffix"]
+
+
+def with_current(
+    *, pin: store.Pin, start: date, end: date, ids: store.Ids
+) -> tuple[nz_volumes.Current, pl.DataFrame]:
+    """These days' volumes, and the `id`, `flow`, `suffix` and `day` of each absence."""
+    around = nz_volumes.current(pin=pin, start=start - REACH, end=end + REACH, ids=ids)
+    return around.within(start, end), _absent(around, start, end)
+
+
+def _absent(around: nz_volumes.Current, start: date, end: date) -> pl.DataFrame:
+    """A stream is absent between two of its days, unless another stands in for it.
+
+    Consumption is also absent beside just one of its days, if generation came without it.
+    """
+    given = pl.concat(
+        rows.filter(pl.col("flow") != UFE).select(*STREAM, "day")
+        for rows in (around.index, nz_volumes.span_days(around))
+    ).sort("day")
+    days = pl.date_range(start, end, closed="left", eager=True).to_frame("day")
+    holes = (
+        given.select(STREAM)
+        .unique()
+        .join(days, how="cross")
+        .join(given, on=[*STREAM, "day"], how="anti")
+        .sort("day")
+    )
+    for side, strategy in (("before", "backward"), ("after", "forward")):
+        holes = holes.join_asof(
+            given.with_columns(pl.col("day").alias(side)),
+            on="day",
+            by=STREAM,
+            strategy=strategy,  # type: ignore[arg-type]
+            tolerance=REACH,
+            check_sortedness=False,
+        )
+    between = holes.drop_nulls(["before", "after"])
+    beside = given.select("id", "flow", other="suffix", on="day")
+    others = between.join(given.rename({"suffix": "other"}), on=FLOW_DAY)
+    stand_ins = others
+    for side in ("before", "after"):
+        stand_ins = stand_ins.join(
+            beside.rename({"on": side}), on=["id", "flow", "other", side], how="anti"
+        )
+    one_flow = (
+        holes.filter(pl.coalesce("before", "after").is_not_null(), flow=CONSUMPTION)
+        .join(given.filter(flow=GENERATION), on=["id", "day"], how="semi")
+        .join(given, on=FLOW_DAY, how="anti")
+    )
+    found = [between.join(stand_ins, on=[*STREAM, "day"], how="anti"), one_flow]
+    return pl.concat(found).select(*STREAM, "day").unique()
+
+
+def changes(old: store.Pin, new: store.Pin, *, start: date, end: date) -> pl.DataFrame:
+    """The `id` and `day` of all that settles differently under two pins."""
+    first, last = start - REACH, end + REACH
+    ids = _touched(old, new, first, last)
+    if ids.is_empty():
+        return pl.DataFrame(schema={"id": pl.String, "day": pl.Date})
+    one, other = (
+        _contents(nz_volumes.current(pin=pin, start=first, end=last, ids=ids), start, end)
+        for pin in (old, new)
+    )
+    differing = pl.concat([one, other]).unique(keep="none")
+    return differing.select("id", "day").unique().sort("id", "day")
+
+
+def _touched(old: store.Pin, new: store.Pin, start: date, end: date) -> pl.Series:
+    batches, withdrawals = (sorted([old[key], new[key]]) for key in ("batch", "withdrawal"))
+    files = MeterFile.objects.filter(
+        Q(batch__gt=batches[0], batch__lte=batches[1])
+        | Q(withdrawal__gt=withdrawals[0], withdrawal__lte=withdrawals[1])
+    )
+    everything = {"batch": batches[1], "withdrawal": 0}
+    # A spread volume outside these days may replace one that reaches into them.
+    rows = [
+        store.scan(pin=everything, start=start, end=end, market=Market.NZ, files=files),
+        store.scan(pin=everything, market=Market.NZ, files=files, accumulated=True),
+    ]
+    return pl.concat(found.select("id") for found in rows).unique().collect()["id"]
+
+
+def _contents(around: nz_volumes.Current, start: date, end: date) -> pl.DataFrame:
+    """A row, unlike any other's, for each thing that these days' figures rest on."""
+    found = around.within(start, end)
+    short = pl.col("missing") > 0
+    filled = nz_volumes.period_rows(found.only(short)).rename({"start": "day"})
+    described = [
+        (found.index.filter(~short), ["suffix", "digest"]),
+        (filled, ["flow", "stream", "period", "value", "estimated"]),
+        (nz_volumes.span_days(found), ["suffix", "start", "end", "total", "quality"]),
+        (_absent(around, start, end), ["suffix"]),
+    ]
+    return pl.concat(
+        rows.select("id", "day", content=pl.concat_str(columns, separator="|"))
+        for rows, columns in described
+    )
