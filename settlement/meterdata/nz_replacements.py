@@ -1,8 +1,8 @@
 """What an EIEP3 replacement or partial file takes away, whichever file arrives first.
 
-A replacement replaces each older file of the same sender, recipient and month with which it shares an ICP.
-So an owner can send a file for each gateway and replace just one of them. A partial file replaces
-only the month of each ICP that it names (unverified), unless it merely patches some periods.
+A replacement replaces each older file of the same sender, recipient and month with which it shares
+an ICP. So an owner can send a file for each gateway and replace just one of them. A partial file
+replaces the month of each ICP that it names (unverified), unless it only patches some periods.
 """
 
 import polars as pl

@@ -17,6 +17,8 @@ from settlement.runs import queries
 from settlement.runs.adapter import Pins, Source, adapter_for
 from settlement.runs.results import Day
 
+# Raise it when the same inputs come to give other figures, and keep the old way for old runs.
+RULES = 2
 METER_DATA, STANDING_DATA = "meter data", "standing data"
 PRICE_CAUSES = {"price": "price", "saps_price": "SAPS price", "ufe_factor": "UFE factor"}
 CONCERNS = dict.fromkeys(["id", "cause", "subject"], pl.String())
@@ -26,7 +28,9 @@ STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": 
 def current_pins() -> Pins:
     """Taken between writes, so that an import is pinned whole or not at all."""
     with exclusive():
-        return Pins(registry=registry.latest_version(), meter=store.pin(), prices=prices.pin())
+        return Pins(
+            registry=registry.latest_version(), meter=store.pin(), prices=prices.pin(), rules=RULES
+        )
 
 
 def meter_data(old: Pins, new: Pins, market: str, day: date) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.meterdata import nz, nz_volumes, store
+from settlement.meterdata import nz, nz_absences, store
 from tests.settlement.nz.files import HOUSE, LE, SHOP, TABLE, eiep3, eiep13a, half_hours, timed
 from tests.support import SCENARIOS, shared
 
@@ -70,14 +70,14 @@ def test_withdrawing_a_replacement_brings_back_what_it_replaced(cli, load):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_partial_file_replaces_only_the_periods_that_it_holds(cli, load, order):
+def test_a_partial_file_of_a_few_periods_replaces_only_those(cli, load, order):
     partial = eiep3(half_hours(SHOP, 5, periods=[7]), status="X", made=LATER)
     first, second = [INITIAL, partial][::order]
     load(first)
     before = store.pin()
     load(second)
     assert totals(cli) == {SHOP: 100, HOUSE: 48}
-    changed = nz_volumes.changes(before, store.pin(), start=date(2025, 7, 1), end=date(2025, 7, 2))
+    changed = nz_absences.changes(before, store.pin(), start=date(2025, 7, 1), end=date(2025, 7, 2))
     assert SHOP in changed["id"]
 
 
@@ -115,7 +115,7 @@ def test_a_gateways_eiep3_reads_back_the_same(cli, load):
     header, *rows = (line.split(",") for line in written.out.splitlines())
     assert (header[3], header[5], header[9:]) == ("KIPT", "VECT", ["96", "202507", "E", "I"])
     assert {row[1] for row in rows} == {LE}
-    assert "missing on 29 of the month's days" in written.err
+    assert "missing on 30 of the month's days, first on 2025-07-02" in written.err
     load(written.out)
     assert totals(cli)[LE] == 20 + 6
     assert "not a gateway" in cli("eiep3", SHOP, "--month", "2025-07", code=2).err
