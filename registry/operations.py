@@ -113,6 +113,10 @@ class Writer:
         left = timeline.cut(stored_periods(table, keys).to_dicts(), start=start, end=end)
         self.replace(table, table.frame(left), subjects=keys)
 
+    def mark(self) -> None:
+        """Makes a new version though no row differs, as what the rows mean has changed."""
+        self._started()
+
     def _started(self) -> Change:
         if self.change is None:
             # A clock that steps back must not put this change before the last one.

@@ -30,6 +30,27 @@ REFERENCES: dict[DatedTable, dict[str, DatedTable]] = {
     tables.SECONDARY_NETWORKS: {"nsp": tables.NSPS},
 }
 
+# The market's words for those columns.
+WORDS = {
+    "tni": "TNI",
+    "dlf": "DLF code",
+    "embedded_network_parent": "parent network id",
+    "embedded_network_child": "child network id",
+    **{column: str(role) for column, role in codes.NMI_ROLE_COLUMNS.items()},
+    "nsp": "NSP",
+    "gateway_for": "gateway NSP",
+    "parent_nsp": "parent NSP",
+    "loss_code": "loss code",
+    "trader": "trader",
+    "secondary_network": "secondary network",
+}
+# The registrations that let a participant hold each role. The first is the usual one.
+REGISTRATIONS = {column: (role,) for column, role in codes.NMI_ROLE_COLUMNS.items()} | {
+    "lnsp": (codes.Role.LNSP, codes.Role.ENM),
+    "lr": (codes.Role.LR, codes.Role.FRMP),
+    "trader": (codes.Role.TRADER,),
+}
+
 
 def warn_of_unknown_codes(files: Sequence[Rows], warnings: Problems) -> None:
     for rows in files:

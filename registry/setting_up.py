@@ -38,7 +38,9 @@ def set_up(
             if is_msrp and period["role"] == Role.FRMP:
                 period["role_category"] = RoleCategory.MSRP.value
         writer.replace(PARTICIPANTS, PARTICIPANTS.frame(periods))
-        installation.add_owner(participant)
+        if participant not in installation.owners():
+            installation.add_owner(participant)
+            writer.mark()
     return participant
 
 

@@ -17,7 +17,9 @@ from registry.tables import ICPS, NMIS, PARTICIPANTS
 from registry.timeline import Period
 from validation.requests.types import Request
 from validation.rules import catalogue
-from validation.rules.requests import CR_INITIATOR
+from validation.rules.nem_networks import SHOULD_BE
+from validation.rules.nem_unchecked import anonymous
+from validation.rules.requests import CR_FIELDS, CR_INITIATOR
 
 SIDES = {"errors": "error", "warnings": "warning"}
 WITHHELD = "The details are withheld, as you hold no role there."
@@ -29,9 +31,12 @@ def for_viewer(
     viewer: Viewer, verdicts: Sequence[Answer], requests: Sequence[Request]
 ) -> list[Answer]:
     """`verdicts` are in their JSON form, one for each of `requests`."""
-    faults = [fault for verdict in verdicts for side in SIDES for fault in verdict[side]]
-    if viewer.operator or not faults:
+    if viewer.operator:
         return list(verdicts)
+    verdicts = [_reticent(viewer, *pair) for pair in zip(verdicts, requests, strict=True)]
+    faults = [fault for verdict in verdicts for side in SIDES for fault in verdict[side]]
+    if not faults:
+        return verdicts
     secrets = _Secrets(viewer, faults)
     shown = []
     for verdict, request in zip(verdicts, requests, strict=True):
@@ -49,6 +54,21 @@ def for_viewer(
         }
         shown.append(verdict | sides)
     return shown
+
+
+def _reticent(viewer: Viewer, verdict: Answer, request: Request) -> Answer:
+    """Only whoever may set a child's LR is told its parent's FRMP, as the planner tells them."""
+    verdict = dict(verdict)
+    if "unchecked" in verdict:
+        listed = verdict["unchecked"]
+        verdict["unchecked"] = [one | {"reason": anonymous(one["reason"])} for one in listed]
+    barred = {fault["rule"] for fault in verdict["errors"]} & {CR_INITIATOR.code, CR_FIELDS.code}
+    if barred or not viewer.acts_for(request.initiator):
+        verdict["errors"] = [
+            fault | {"message": fault["message"].partition(SHOULD_BE)[0]}
+            for fault in verdict["errors"]
+        ]
+    return verdict
 
 
 class _Secrets:

@@ -11,6 +11,7 @@ import typer
 from gatemeter.cli import console
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
+from validation.requests.types import rules_by_reason
 
 Answer = dict[str, Any]
 
@@ -36,7 +37,7 @@ def require_writable(format: Format, output: Path | None) -> None:
 
 
 def fault_lines(answer: Answer) -> list[str]:
-    return [
+    faults = [
         line
         for kind in ("error", "warning")
         for fault in answer[f"{kind}s"]
@@ -45,6 +46,12 @@ def fault_lines(answer: Answer) -> list[str]:
             f"    {fault['remedy']}",
         )
     ]
+    return faults + [f"  {line}" for line in _unchecked(answer)]
+
+
+def _unchecked(answer: Answer) -> list[str]:
+    reasons = rules_by_reason(answer.get("unchecked", ()))
+    return [f"not checked {', '.join(rules)}: {reason}" for reason, rules in reasons.items()]
 
 
 def _days(fault: Answer) -> str:
@@ -68,6 +75,8 @@ def _as_frame(answers: Sequence[Answer]) -> pl.DataFrame:
     schema |= dict.fromkeys(["rules", "warnings", "messages"], pl.String)
     if answers and "id" in answers[0]:
         schema |= {"id": pl.Int64, "status": pl.String}
+    if any("unchecked" in answer for answer in answers):
+        schema |= {"unchecked": pl.String}
     rows = [
         answer
         | {
@@ -77,6 +86,7 @@ def _as_frame(answers: Sequence[Answer]) -> pl.DataFrame:
                 f"{fault['rule']}{_days(fault)}: {fault['message']}. {fault['remedy']}"
                 for fault in answer["errors"] + answer["warnings"]
             ),
+            "unchecked": " | ".join(_unchecked(answer)),
         }
         for answer in answers
     ]

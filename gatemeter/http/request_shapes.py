@@ -52,6 +52,8 @@ Fault = shape(
     },
 )
 
+Unchecked = shape("Unchecked", {name: serializers.CharField() for name in ("rule", "reason")})
+
 VerdictShape: Any = shape(
     "Verdict",
     {
@@ -59,6 +61,7 @@ VerdictShape: Any = shape(
         "accepted": serializers.BooleanField(),
         "warnings": Fault(many=True),
         "errors": Fault(many=True),
+        "unchecked": Unchecked(many=True, required=False),
     },
 )
 

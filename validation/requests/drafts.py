@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from registry import queries
-from registry.tables import DatedTable
+from registry import installation, queries
+from registry.tables import PARTICIPANTS, DatedTable
 from registry.timeline import Period
 
 Lookup = tuple[DatedTable, str, Any]
@@ -32,6 +33,15 @@ class Store:
         if (table, column, value) not in self._found:
             self.load(table, column, [value])
         return self._found.get((table, column, value), [])
+
+    def takes_on_trust(self, participant: str) -> bool:
+        """Whether it is unknown only because this home does not hold the market's participants."""
+        unknown = participant and not self.find(PARTICIPANTS, "participant", participant)
+        return bool(unknown) and self._lacks_participants
+
+    @cached_property
+    def _lacks_participants(self) -> bool:
+        return installation.is_own() or not PARTICIPANTS.rows.exists()
 
 
 class Step(NamedTuple):

@@ -16,7 +16,8 @@ from validation.requests.drafts import Draft, Store
 from validation.requests.terms import CodeBook
 from validation.requests.types import Fault, Request, Verdict
 from validation.rules import catalogue, faults
-from validation.rules.world import WORLD
+from validation.rules.requests import CR_INITIATOR
+from validation.rules.world import WORLD, World
 
 CASES_PER_PASS = 2_500
 
@@ -66,6 +67,10 @@ def _apply(cases: Sequence[Case]) -> None:
     books = {day: CodeBook(adapter.market, adapter.defaults, day=day) for day in days}
     for case in cases:
         case.apply(books[case.day])
+        for verdict in case.verdicts:
+            if store.takes_on_trust(initiator := verdict.request.initiator):
+                reason = f"{initiator} is not loaded, so its roles are not known"
+                verdict.unchecked.append((CR_INITIATOR.code, reason))
 
 
 def _run_rules(cases: Sequence[Case]) -> None:
@@ -80,7 +85,15 @@ def _run_rules(cases: Sequence[Case]) -> None:
         case.blame(Fault(**row))
     for case in cases:
         for verdict in case.verdicts:
+            verdict.unchecked += _unchecked(verdict.request, case, world)
             verdict.add(*adapter.cautions(verdict.request, case.draft) if verdict.accepted else ())
+
+
+def _unchecked(request: Request, case: Case, world: World) -> Iterator[tuple[str, str]]:
+    changed = case.draft.changed.get(case.adapter.tables[request.kind], {})
+    for period in changed.get(request.subject, ()):
+        if period["start"] < request.end and request.start < period["end"]:
+            yield from world.unchecked(period, request.changes)
 
 
 def _before_and_after(drafts: Sequence[Draft]) -> dict[DatedTable, pl.DataFrame]:

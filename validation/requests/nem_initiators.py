@@ -18,6 +18,8 @@ COLUMN_OF = {str(role): name for name, role in codes.NMI_ROLE_COLUMNS.items()} |
 def why_not(request: Request, terms: Terms, draft: Draft) -> str | None:
     """What the initiator lacks, if anything. Where the code allows several roles, any will do."""
     registrations = draft.stored(PARTICIPANTS, "participant", request.initiator)
+    if draft.store.takes_on_trust(request.initiator):
+        registrations = [{"role": r, "start": timeline.ALWAYS, "end": timeline.OPEN} for r in Role]
     days = _affected(request, terms, draft)
     current, reasons = [], []
     for is_new, role in terms.initiators:

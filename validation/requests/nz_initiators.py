@@ -68,4 +68,6 @@ def _not_fit(request: Request, role: str, draft: Draft) -> str | None:
     for period in draft.stored(PARTICIPANTS, "participant", request.initiator):
         if period["role"] == role and period["start"] <= request.start < period["end"]:
             return None
+    if draft.store.takes_on_trust(request.initiator):
+        return None
     return f"it is not registered as a {role.lower()} on {request.start}"

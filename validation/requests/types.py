@@ -1,7 +1,7 @@
 """A request, and the verdict on it."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -131,6 +131,8 @@ class Verdict:
     request: Request
     errors: list[Fault] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
+    # The code of each rule that could not be checked, with the reason.
+    unchecked: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def accepted(self) -> bool:
@@ -141,12 +143,21 @@ class Verdict:
             (self.errors if fault.severity == "error" else self.warnings).append(fault)
 
     def as_json(self) -> dict[str, Any]:
+        unchecked = [{"rule": rule, "reason": why} for rule, why in sorted(set(self.unchecked))]
         return {
             "reference": self.request.reference,
             "accepted": self.accepted,
             "warnings": [fault.as_json() for fault in self.warnings],
             "errors": [fault.as_json() for fault in self.errors],
-        }
+        } | ({"unchecked": unchecked} if unchecked else {})
+
+
+def rules_by_reason(unchecked: Iterable[Mapping[str, str]]) -> dict[str, list[str]]:
+    """Groups what verdicts in their JSON form could not check."""
+    grouped: dict[str, list[str]] = {}
+    for reason, rule in sorted({(one["reason"], one["rule"]) for one in unchecked}):
+        grouped.setdefault(reason, []).append(rule)
+    return grouped
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The frames that the NEM's rules read. Extinct NMIs are in none of them."""
 
 from collections import defaultdict
+from collections.abc import Collection, Iterator
 from datetime import date
 from functools import cached_property
 from typing import cast
@@ -10,9 +11,10 @@ import polars as pl
 from registry import codes, queries, timeline
 from registry.codes import Role, RoleCategory
 from registry.markets import Market
+from registry.references import REFERENCES, REGISTRATIONS
 from registry.tables import EMBEDDED_NETWORKS, LOSS_CODES, NMIS, PARTICIPANTS, TNIS, DatedTable
 from registry.timeline import Period
-from validation.rules import spans
+from validation.rules import nem_unchecked, spans
 from validation.rules.base import Rule, Source
 from validation.rules.world import World
 
@@ -24,11 +26,8 @@ ROLE_COLUMNS = tuple(codes.NMI_ROLE_COLUMNS)
 REFERRING = ("tni", "dlf", PARENT_OF, CHILD_OF, *ROLE_COLUMNS)
 READ = ("nmi", "start", "end", "status", "classification", *REFERRING)
 
-# The registrations that let a participant hold each role.
-REGISTRATIONS = {column: (role,) for column, role in codes.NMI_ROLE_COLUMNS.items()} | {
-    "lnsp": (Role.LNSP, Role.ENM),
-    "lr": (Role.LR, Role.FRMP),
-}
+SPAN = pl.col("world", "start", "end")
+ALWAYS: list[Period] = [{"start": timeline.ALWAYS, "end": timeline.OPEN}]
 CODES = {"field": pl.String, "value": pl.String, "start": pl.Date, "end": pl.Date}
 
 
@@ -97,6 +96,37 @@ class NemWorld(World):
                 parts.append(early.select(*kept, field=pl.lit(field), value=field))
         return pl.concat(parts)
 
+    @cached_property
+    def unknown_frmps(self) -> list[str]:
+        """In a company's own installation, those whose category has yet to be given."""
+        lacking = sorted(self._lacking.get("frmp", ()))
+        return lacking if lacking and self.owner else []
+
+    @cached_property
+    def unknown_lnsps(self) -> list[str]:
+        return sorted(self._lacking.get("lnsp", ()))
+
+    @cached_property
+    def unknown_parents(self) -> pl.LazyFrame:
+        """In a company's own installation, the parents whose FRMP it has not been told."""
+        return self._unknown_parents.lazy()
+
+    @cached_property
+    def _unknown_parents(self) -> pl.DataFrame:
+        blank = self._live.drop_nulls(PARENT_OF).filter(pl.col("frmp").is_null())
+        return (blank if blank.height and self.owner else blank.clear()).select(
+            SPAN, network=PARENT_OF
+        )
+
+    def unchecked(self, period: Period, changed: Collection[str]) -> Iterator[tuple[str, str]]:
+        yield from super().unchecked(period, changed)
+        yield from nem_unchecked.unchecked(period, changed, self._lacking)
+        blank = self._unknown_parents
+        if blank.height and {"lr", CHILD_OF} & set(changed):
+            days = (pl.col("start") < period["end"], pl.col("end") > period["start"])
+            if period[CHILD_OF] in blank.filter(days)["network"].to_list():
+                yield "EN-LR", f"the FRMP of the parent of {period[CHILD_OF]} is not known"
+
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         if Role.FRMP in rule.concerns:
             return pl.col("frmp"), pl.lit("FRMP")
@@ -130,20 +160,38 @@ class NemWorld(World):
         return self.codes(table, pl.Series(used, dtype=pl.String))
 
     @cached_property
+    def _lacking(self) -> dict[str, set[str]]:
+        """By field, the values that a partial table does not hold for that use on any day."""
+        lacking = {f: set(used) - self._loaded[f].keys() for f, used in self._used.items()}
+        return {f: v for f, v in lacking.items() if v and self.is_partial(REFERENCES[NMIS][f])}
+
+    def _unloaded_uses(self) -> Iterator[tuple[DatedTable, str, pl.DataFrame]]:
+        for field, values in self._lacking.items():
+            uses = self._live.filter(pl.col(field).is_in(values))
+            yield REFERENCES[NMIS][field], field, uses.select(SPAN, code=field).unique()
+
+    @cached_property
     def _in_force(self) -> dict[str, dict[str, list[Period]]]:
+        return {
+            field: loaded | dict.fromkeys(self._lacking.get(field, ()), ALWAYS)
+            for field, loaded in self._loaded.items()
+        }
+
+    @cached_property
+    def _loaded(self) -> dict[str, dict[str, list[Period]]]:
         loss_codes = self._codes(LOSS_CODES, "dlf")
         if loss_codes["distributor"].count():  # Some may be New Zealand's.
             loss_codes = queries.nem_loss_factors(version=self.version)
-        always = [{"start": timeline.ALWAYS, "end": timeline.OPEN}]
         networks = self._codes(EMBEDDED_NETWORKS, PARENT_OF, CHILD_OF).to_dicts()
         roles = self._roles.to_dicts()
         return {
             "tni": _by_code(self._codes(TNIS, "tni").to_dicts(), "tni"),
-            "dlf": _by_code(loss_codes.to_dicts(), "loss_code") | {codes.SAPS_DLF: always},
+            "dlf": _by_code(loss_codes.to_dicts(), "loss_code") | {codes.SAPS_DLF: ALWAYS},
             **dict.fromkeys((PARENT_OF, CHILD_OF), _by_code(networks, "embedded_network")),
             **{
                 column: _by_code([row for row in roles if row["role"] in allowed], "participant")
                 for column, allowed in REGISTRATIONS.items()
+                if column in ROLE_COLUMNS
             },
         }
 

@@ -3,10 +3,13 @@
 import polars as pl
 
 from registry.codes import Role
+from registry.references import WORDS
 from validation.rules import cycles, spans
 from validation.rules.base import CONVENTION, Gate, Source, rule
 from validation.rules.nem import CHILD_OF, NETWORKS_FACT_SHEET, PARENT_OF
 
+# Ends a message. What follows names the retailer of another NMI, which not everyone may be told.
+SHOULD_BE = ": it should be "
 NETWORK = ["world", "network"]
 AS_USUAL = Source(f"{NETWORKS_FACT_SHEET.title}, as the usual case")
 
@@ -25,12 +28,21 @@ def _unlike_every_parent(
     source=Source(f"{NETWORKS_FACT_SHEET.title}; to reject is a convention"),
     concerns=[Role.ENM],
     about=["network", "lr"],
-    message="{nmi} has LR {lr}, which is not the FRMP of any parent of network {network}",
+    message="{nmi} has LR {lr}, which is not the FRMP of any parent of network {network}{should}",
     remedy="Set the child's LR to the FRMP of its parent.",
 )
-def a_childs_lr_is_a_parents_frmp(children: pl.LazyFrame, parents: pl.LazyFrame) -> pl.LazyFrame:
+def a_childs_lr_is_a_parents_frmp(
+    children: pl.LazyFrame, parents: pl.LazyFrame, unknown_parents: pl.LazyFrame
+) -> pl.LazyFrame:
     """A child, on-market or not, has parents, and none of them has the child's LR as its FRMP."""
-    return _unlike_every_parent(children, parents, own="lr", theirs="frmp")
+    wrong = _unlike_every_parent(children, parents, own="lr", theirs="frmp")
+    judged = spans.outside(wrong, unknown_parents, on=NETWORK)
+    retailers = parents.select(*NETWORK, "start", "end", right="frmp")
+    # One wording for all its days, or a transfer of the parent would split the fault in two.
+    right = pl.col("right").drop_nulls().unique().sort().str.join(" or ")
+    named = right.over("world", "nmi", "network", "lr")
+    should = pl.when(named != "").then(SHOULD_BE + named).otherwise(pl.lit(""))
+    return spans.during(judged, retailers, on=NETWORK).with_columns(should=should)
 
 
 @rule(
@@ -82,10 +94,13 @@ def only_a_child_is_off_market(periods: pl.LazyFrame) -> pl.LazyFrame:
     message="{nmi} is a child, but {lnsp}, which holds its LNSP role, is not registered as an ENM",
     remedy="Have an ENM take the role (6100 or 6110).",
 )
-def a_child_is_managed_by_an_enm(children: pl.LazyFrame, roles: pl.LazyFrame) -> pl.LazyFrame:
+def a_child_is_managed_by_an_enm(
+    children: pl.LazyFrame, roles: pl.LazyFrame, unknown_lnsps: list[str]
+) -> pl.LazyFrame:
     """A participant that is not registered as an ENM holds a child's LNSP role."""
     managers = roles.filter(pl.col("role") == Role.ENM).rename({"participant": "lnsp"})
-    return spans.outside(children.drop_nulls("lnsp"), managers, on=["lnsp"])
+    judged = children.filter(~pl.col("lnsp").is_in(unknown_lnsps))
+    return spans.outside(judged, managers, on=["lnsp"])
 
 
 @rule(
@@ -136,7 +151,7 @@ def a_networks_parents_share_a_frmp(parents: pl.LazyFrame) -> pl.LazyFrame:
     source=CONVENTION,
     concerns=[Role.LNSP, Role.ENM],
     about=["field", "value"],
-    message="{nmi} has {field} {value}, which is unknown or not in force for that use",
+    message="{nmi} has {use} {value}, which is unknown or not in force for that use",
     remedy="Correct the value, or import the code or the participant's role for those days.",
 )
 def every_code_is_in_force(references: pl.LazyFrame, in_force: pl.LazyFrame) -> pl.LazyFrame:
@@ -144,4 +159,5 @@ def every_code_is_in_force(references: pl.LazyFrame, in_force: pl.LazyFrame) -> 
 
     An ENM may hold the LNSP role, and a FRMP the LR role, without being registered for it.
     """
-    return spans.outside(references, in_force, on=["field", "value"])
+    unknown = spans.outside(references, in_force, on=["field", "value"])
+    return unknown.with_columns(use=pl.col("field").replace(WORDS))

@@ -14,6 +14,11 @@ LETTER = pl.col("tni").str.slice(0, 1)
 RANGE_OWNER = LETTER.replace({letter: saps.dnsp for letter, saps in SAPS_RANGES.items()})
 
 
+def _may_be_a_unit(unknown_frmps: list[str]) -> pl.Expr:
+    is_unknown = pl.col("frmp").is_in(unknown_frmps).fill_null(False)
+    return is_unknown & (pl.col("classification") == "NREG")
+
+
 @rule(
     "SAPS-EMBEDDED",
     source=SAPS_FACT_SHEET,
@@ -107,12 +112,17 @@ def only_saps_nmis_have_the_saps_dlf(periods: pl.LazyFrame) -> pl.LazyFrame:
     message="SAPS {tni} has no {lacks}",
     remedy="Give the SAPS an end user, and a generating unit: an NREG NMI with an MSRP as FRMP.",
 )
-def a_saps_has_a_generating_unit_and_an_end_user(periods: pl.LazyFrame) -> pl.LazyFrame:
+def a_saps_has_a_generating_unit_and_an_end_user(
+    periods: pl.LazyFrame, unknown_frmps: list[str]
+) -> pl.LazyFrame:
     """A SAPS that has any NMI lacks a generating unit or an end user. The subject is the TNI."""
     members = periods.filter(ON_SAPS).select(
         "world", "tni", "start", "end", unit=is_generating_unit()
     )
-    counterparts = members.with_columns(~pl.col("unit"))
+    maybe = periods.filter(ON_SAPS, _may_be_a_unit(unknown_frmps)).select(
+        "world", "tni", "start", "end", unit=False
+    )
+    counterparts = pl.concat([members.with_columns(~pl.col("unit")), maybe])
     alone = spans.outside(members.unique(), counterparts, on=["world", "tni", "unit"])
     lacks = pl.when("unit").then(pl.lit("end user")).otherwise(pl.lit("generating unit"))
     return alone.with_columns(lacks=lacks, participant=RANGE_OWNER)
@@ -142,9 +152,12 @@ def no_scheduled_generator_is_frmp_on_a_saps(periods: pl.LazyFrame) -> pl.LazyFr
     "so it settles as an end user",
     remedy="Transfer a generating unit to an MSRP, or correct an end user's classification.",
 )
-def nreg_on_a_saps_belongs_to_an_msrp(periods: pl.LazyFrame) -> pl.LazyFrame:
+def nreg_on_a_saps_belongs_to_an_msrp(
+    periods: pl.LazyFrame, unknown_frmps: list[str]
+) -> pl.LazyFrame:
     """An NREG NMI on a SAPS has a FRMP that is not an MSRP."""
-    return periods.filter(ON_SAPS, pl.col("classification") == "NREG", ~is_generating_unit())
+    could_be = is_generating_unit() | _may_be_a_unit(unknown_frmps)
+    return periods.filter(ON_SAPS, pl.col("classification") == "NREG", ~could_be)
 
 
 @rule(

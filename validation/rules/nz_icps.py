@@ -152,10 +152,14 @@ def active_icps_are_traded(icps: pl.LazyFrame) -> pl.LazyFrame:
     message="{icp} has loss code {loss_code}, and needs one that {network} has in force",
     remedy="Give the ICP one of its distributor's loss codes, or load the code for those days.",
 )
-def loss_codes_are_in_force(icps: pl.LazyFrame, loss_codes: pl.LazyFrame) -> pl.LazyFrame:
+def loss_codes_are_in_force(
+    icps: pl.LazyFrame, loss_codes: pl.LazyFrame, unloaded: pl.LazyFrame
+) -> pl.LazyFrame:
     """An ICP other than SB has no loss code that is in force for its distributor."""
+    excused = unloaded.filter(field="loss_code").select(loss_code="code", network="distributor")
+    named = keyed(icps.filter(TYPE != "SB"), "icp", "network", "loss_code")
     return spans.outside(
-        keyed(icps.filter(TYPE != "SB"), "icp", "network", "loss_code"),
+        named.join(excused, on=["loss_code", "network"], how="anti"),
         loss_codes.rename({"distributor": "network"}),
         on=["loss_code", "network"],
     )
@@ -174,6 +178,7 @@ def references_are_in_force(
     nsps: pl.LazyFrame,
     secondary_networks: pl.LazyFrame,
     participants: pl.LazyFrame,
+    unloaded: pl.LazyFrame,
 ) -> pl.LazyFrame:
     """An NSP, secondary network or trader is unknown or not in force on some day."""
 
@@ -182,8 +187,9 @@ def references_are_in_force(
     ) -> pl.LazyFrame:
         what = pl.lit(column.replace("_", " ").replace("nsp", "NSP").replace("for", "NSP"))
         naming = keyed(periods.drop_nulls(column), "network", point=point, code=column, what=what)
+        judged = naming.join(unloaded.filter(field=column), on=["world", "code"], how="anti")
         return spans.outside(
-            naming, listed, on=["code"] if column == "trader" else ["world", "code"]
+            judged, listed, on=["code"] if column == "trader" else ["world", "code"]
         )
 
     known_nsps = keyed(nsps, code="nsp")

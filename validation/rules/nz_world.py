@@ -1,6 +1,6 @@
 """The frames that New Zealand's rules read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import polars as pl
@@ -104,6 +104,36 @@ class NzWorld(World):
     def participants(self) -> pl.LazyFrame:
         named: Sequence[pl.Series] = [self._icps["trader"], self._nsps["network"]]
         return self.codes(PARTICIPANTS, pl.concat(named)).lazy()
+
+    def _unloaded_uses(self) -> Iterator[tuple[DatedTable, str, pl.DataFrame]]:
+        nsps = keyed(self.nsps, code="nsp")
+        networks = keyed(self.secondary_networks, code="secondary_network")
+        traders = self.participants.filter(pl.col("role") == Role.TRADER).select(code="participant")
+        losses = self.loss_codes.select("distributor", code="loss_code")
+        with_losses = self.icps.filter(TYPE != "SB")
+        # What names a code, what lists it in this world, and the columns that must match.
+        checks = [
+            (NSPS, "nsp", self.icps, nsps, ["world"]),
+            (NSPS, "gateway_for", self.icps, nsps, ["world"]),
+            (NSPS, "parent_nsp", self.nsps, nsps, ["world"]),
+            (SECONDARY_NETWORKS, "secondary_network", self.icps, networks, ["world"]),
+            (PARTICIPANTS, "trader", self.icps, traders, []),
+            (LOSS_CODES, "loss_code", with_losses, losses, ["distributor"]),
+        ]
+        found = pl.collect_all(
+            keyed(periods.drop_nulls(field), code=field, distributor="network")
+            .join(listed, on=["code", *on], how="anti")
+            .unique()
+            for _, field, periods, listed, on in checks
+        )
+        for (table, field, _, _, on), uses in zip(checks, found, strict=True):
+            if uses.is_empty() or not self.is_partial(table):
+                continue
+            if "world" in on:  # A world holds only some days, or some neighbours.
+                key = table.key[0]
+                stored = queries.read_among(table, key, uses["code"].to_list(), columns=[key])
+                uses = uses.filter(~pl.col("code").is_in(stored[key].to_list()))
+            yield table, field, uses
 
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         role = rule.concerns[0]

@@ -1,17 +1,25 @@
 """The standing data that rules read: the whole registry, or many small neighbourhoods at once."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from functools import cached_property
 from typing import ClassVar
 
 import polars as pl
 
-from registry import queries, timeline
+from registry import installation, queries, references, timeline
 from registry.markets import Market
 from registry.tables import DatedTable
+from registry.timeline import Period
 from validation.rules.base import Rule
 
 WORLD = pl.UInt32()
+UNLOADED = {
+    "world": WORLD,
+    **dict.fromkeys(["start", "end"], pl.Date()),
+    **dict.fromkeys(["field", "code", "distributor", "table", "use"], pl.String()),
+    "has_rows": pl.Boolean(),
+}
 
 
 class World:
@@ -35,6 +43,7 @@ class World:
         self.is_whole = frames is None
         self.start, self.end, self.version = start, end, version
         self._frames = dict(frames or {})
+        self._has_rows: dict[DatedTable, bool] = {}
 
     def table(self, table: DatedTable, *, columns: Collection[str] | None = None) -> pl.DataFrame:
         """The periods of a table that requests change, with `world`. `columns` spares reading."""
@@ -57,6 +66,56 @@ class World:
         if self.is_whole:
             return queries.read(table, version=self.version)
         return queries.read_among(table, table.key[0], used.unique().to_list())
+
+    @cached_property
+    def owner(self) -> str | None:
+        """The company whose own installation this is."""
+        return min(installation.owners(), default=None)
+
+    def has_rows(self, table: DatedTable) -> bool:
+        if table not in self._has_rows:
+            self._has_rows[table] = table.rows.exists()
+        return self._has_rows[table]
+
+    def is_partial(self, table: DatedTable) -> bool:
+        """Whether a code that the table lacks may still be right."""
+        return self.owner is not None or not self.has_rows(table)
+
+    @cached_property
+    def unloaded(self) -> pl.LazyFrame:
+        """The periods, as UNLOADED, in which points name codes that a partial table lacks."""
+        return self._unloaded.lazy()
+
+    @cached_property
+    def _unloaded(self) -> pl.DataFrame:
+        parts = [
+            uses.with_columns(
+                field=pl.lit(field),
+                table=pl.lit(table.kind),
+                use=pl.lit(references.WORDS[field]),
+                has_rows=self.has_rows(table),
+            )
+            for table, field, uses in self._unloaded_uses()
+        ]
+        return pl.concat([pl.DataFrame(schema=UNLOADED), *parts], how="diagonal")
+
+    def _unloaded_uses(self) -> Iterator[tuple[DatedTable, str, pl.DataFrame]]:
+        """A table, a field that refers to it, and the `world`, `start`, `end` and `code` of each
+        use of a code that it lacks."""
+        raise NotImplementedError
+
+    @cached_property
+    def _unjudged(self) -> dict[tuple[str, str], str]:
+        """The table of each field and code that not even a warning speaks of."""
+        silent = self._unloaded.filter(~pl.col("has_rows")).select("field", "code", "table")
+        return {(field, code): table for field, code, table in silent.unique().iter_rows()}
+
+    def unchecked(self, period: Period, changed: Collection[str]) -> Iterator[tuple[str, str]]:
+        """The code of each rule that a change to a period could not be judged by, and why."""
+        for field in [*changed, *(["nsp"] if "poc" in changed else [])]:
+            if table := self._unjudged.get((field, period.get(field) or "")):
+                rule = "NZ-LOSS-CODE" if field == "loss_code" else "REF-UNKNOWN"
+                yield rule, f"the {table} table is empty"
 
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         """The participant and the role that answer for a rule's faults, unless it names them."""

@@ -9,12 +9,13 @@ from django.db import connection
 
 from marketfiles.common.cells import Text
 from marketfiles.common.errors import InputError
-from registry import bulk
+from registry import bulk, installation
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from registry.operations import actor_name, exclusive
 from registry.queries import VALUES_PER_QUERY, latest_version
 from validation.models.findings import Finding, FindingCount, Refresh, State
+from validation.rules.nem_networks import SHOULD_BE
 from validation.sdq import checks, queries
 from validation.sdq.checks import IDENTITY
 
@@ -46,6 +47,7 @@ def refresh(*, today: date) -> Refreshed:
     # The rules run before the lock is taken, so that requests do not wait for them.
     faults = pl.concat(checks.on_any_day(market, version=version) for market in Market)
     found = checks.from_day(faults, today).unique(IDENTITY, keep="first", maintain_order=True)
+    found = found.with_columns(message=_for_its_participant())
     with exclusive():
         last = queries.last_refresh()
         if last and (last.day, last.version) > (today, version):
@@ -54,6 +56,13 @@ def refresh(*, today: date) -> Refreshed:
         _count(found, today)
         Refresh.objects.update_or_create(day=today, defaults={"version": version})
     return refreshed
+
+
+def _for_its_participant() -> pl.Expr:
+    """A finding is kept for its participant, who reads other points only if it is the owner."""
+    is_owner = pl.col("participant").is_in(sorted(installation.owners()))
+    message = pl.col("message")
+    return pl.when(is_owner).then(message).otherwise(message.str.split(SHOULD_BE).list.first())
 
 
 def refresh_if_stale(*, today: date) -> date:

@@ -78,3 +78,12 @@ def test_a_finding_does_not_name_the_retailer_of_someone_elses_parent(market, ap
     assert column(api("enm").rows("findings/"), "rule") == ["EN-LR"]
     assert "CURRENT" not in api("enm").call("GET", "findings/report/").body
     assert CHILD not in api("rival").call("GET", "findings/report/").body
+
+
+def test_only_who_may_set_a_childs_lr_is_told_what_it_should_be(market, api):
+    wrong = request(5060, "ENMONE", CHILD, lr="GLOPOOL")
+    [fault] = api("enm").post("change-requests/check/", wrong)["errors"]
+    assert fault["message"].endswith("it should be CURRENT")
+    asked = api("rival").post("change-requests/check/", wrong | {"initiator": "RIVAL"})
+    assert "EN-LR" in column(asked["errors"], "rule")
+    assert "should be" not in json.dumps(asked)

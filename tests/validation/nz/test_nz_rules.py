@@ -219,7 +219,8 @@ def audit_after(case, rule):
 def test_every_rule_has_its_cases():
     listed = {(rule.code, rule.severity) for rule in catalogue.rules(Market.NZ) if rule.find}
     covered = {(rule, "error") for rule, *_ in REJECTING} | {(r, "warning") for r, *_ in WARNING}
-    assert listed - covered == {("ICP-ID", "error")}
+    # The warning needs a company's own installation, and is in test_partial_knowledge.py.
+    assert listed - covered == {("ICP-ID", "error"), ("REF-UNKNOWN", "warning")}
 
 
 def test_the_sound_market_has_no_fault(sound):

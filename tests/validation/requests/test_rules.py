@@ -148,7 +148,7 @@ def test_an_old_fault_neither_blocks_a_request_nor_hides_a_new_one():
     assert not errors(transfer(GRID, "RETAILB"))
     [fault] = verdict(by_operator(GRID, dlf="NOPE")).errors
     assert (fault.rule, fault.participant, fault.role) == ("REF-UNKNOWN", "CNRGYP", "LNSP")
-    assert "dlf NOPE" in fault.message
+    assert "DLF code NOPE" in fault.message
     assert not errors(transfer(TWO_FAULTS, "RETAILA"))
 
 
