@@ -56,6 +56,7 @@ CLASSIFICATIONS = (
     *("TIRS", "DIRS", "DGENRATR"),
 )
 JURISDICTIONS = ("ACT", "NSW", "QLD", "SA", "TAS", "VIC")
+NMI_JURISDICTIONS = (*JURISDICTIONS, "NEM", "ALL", "ISO")
 REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1")
 
 ICP_STATUSES = ("new", "ready", "active", "inactive", "decommissioned", "distributor")

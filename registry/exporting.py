@@ -20,10 +20,12 @@ def as_table(table: DatedTable, periods: pl.DataFrame) -> pl.DataFrame:
 
 
 def as_file(table: DatedTable, periods: pl.DataFrame) -> pl.DataFrame:
-    """`as_table`, marking rows whose unlisted codes would otherwise not import again."""
+    """`as_table`, marking rows whose unlisted or absent codes would otherwise not import again."""
     frame = as_table(table, periods)
     unlisted = [pl.lit(False)]
     for column in table.columns:
+        if column.blank_if_reported:
+            unlisted.append(pl.col(column.name).is_null())
         if isinstance(column.cell, Choice):
             unlisted.append(~pl.col(column.name).is_in(column.cell.options))
         elif isinstance(column.cell, Icp):

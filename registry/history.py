@@ -4,8 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
+
+from django.db.models import Q
 
 from registry import queries, timeline
 from registry.models import Change
@@ -34,20 +37,32 @@ class Entry:
 
 def entries(table: DatedTable, subject: Mapping[str, Any]) -> list[Entry]:
     """Every change to one subject, oldest first."""
-    rows = queries.history_of(table).filter(**subject).order_by("history_id")
-    by_change: dict[int, dict[str, list[Period]]] = defaultdict(lambda: {"+": [], "-": []})
+    return next(iter(by_subject(table, Q(**subject)).values()), [])
+
+
+def by_subject(table: DatedTable, where: Q) -> dict[tuple[Any, ...], list[Entry]]:
+    """`entries` of many subjects, by their keys. `where` names key columns only."""
+    rows = queries.history_of(table).filter(where).order_by("history_id")
+    found: dict[tuple[Any, int], dict[str, list[Period]]] = defaultdict(lambda: {"+": [], "-": []})
     for row in rows.values("history_change_id", "history_type", *table.schema):
-        sides = by_change[row.pop("history_change_id")]
+        sides = found[tuple(row[name] for name in table.key), row.pop("history_change_id")]
         kind = row.pop("history_type")
         if kind == "-" and row in sides["+"]:  # Written and replaced within the one change.
             sides["+"].remove(row)
         else:
             sides[kind].append(row)
-    changes = Change.objects.in_bulk(by_change)
-    return [
-        Entry(changes[id], sides["-"], sides["+"], differences(table, sides["-"], sides["+"]))
-        for id, sides in by_change.items()
-    ]
+    changes = Change.objects.in_bulk({id for _, id in found})
+    subjects = defaultdict(list)
+    for (key, id), sides in found.items():
+        fields = differences(table, sides["-"], sides["+"])
+        subjects[key].append(Entry(changes[id], sides["-"], sides["+"], fields))
+    return subjects
+
+
+def shown(value: object) -> str:
+    if isinstance(value, Decimal):
+        return f"{value.normalize():f}"
+    return "(none)" if value is None else str(value)
 
 
 def differences(table: DatedTable, before: list[Period], after: list[Period]) -> list[FieldChange]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
+import polars as pl
 from django.utils import timezone
 
 from marketfiles.common.errors import Problems
@@ -14,6 +15,7 @@ from marketfiles.common.tables import Table
 from registry.merging import Counts, Rows
 from registry.models import Change, Import
 from registry.operations import actor_name
+from registry.tables import DatedTable
 
 if TYPE_CHECKING:
     from django.contrib.auth.models import User
@@ -34,6 +36,10 @@ class ImportJob:
     warnings: Problems = field(default_factory=Problems)
     records: list[Import] = field(default_factory=list)
     dated: list[tuple[Source, Rows]] = field(default_factory=list)
+    # For a table, what has the last word on its merged periods before they are written.
+    afterwards: dict[DatedTable, Callable[[pl.DataFrame], pl.DataFrame]] = field(
+        default_factory=dict
+    )
 
     def add_rows(self, source: Source, rows: Rows) -> None:
         """Queues periods of a dated table. They are merged and written as one change."""

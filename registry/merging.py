@@ -1,7 +1,7 @@
 """Merges a file's rows into a dated table. An import mirrors: it refuses only what is malformed."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -28,13 +28,15 @@ class Rows:
     """Periods from one file: `line`, `start`, `end`, the key, and the fields that it holds.
 
     A field that the file does not hold keeps its stored value. `reported` rows come from the
-    market's own reports, and a user's table in the same import is laid over them.
+    market's own reports, and a user's table in the same import is laid over them. `whole` rows
+    are all the periods of their subjects.
     """
 
     name: str
     table: DatedTable
     frame: pl.DataFrame
     reported: bool = False
+    whole: bool = False
 
     @property
     def fields(self) -> list[str]:
@@ -117,7 +119,13 @@ def refuse_contradictions(files: Sequence[Rows]) -> None:
     problems.refuse_if_any()
 
 
-def load(writer: Writer, table: DatedTable, files: Sequence[Rows]) -> list[Counts]:
+def load(
+    writer: Writer,
+    table: DatedTable,
+    files: Sequence[Rows],
+    *,
+    afterwards: Callable[[pl.DataFrame], pl.DataFrame] | None = None,
+) -> list[Counts]:
     """Lays each row over the days that it covers, and counts what each file did."""
     key = list(table.key)
     keys = pl.concat(rows.frame.select(key) for rows in files).unique()
@@ -125,6 +133,8 @@ def load(writer: Writer, table: DatedTable, files: Sequence[Rows]) -> list[Count
     outcomes = {}
     for position, rows in sorted(enumerate(files), key=lambda file: not file[1].reported):
         periods, outcomes[position] = _merge(periods, rows)
+    if afterwards:
+        periods = afterwards(periods)
     # Files laid over each other can each change a day and still end where the last import did.
     if periods.height == stored.height and _absent(periods, stored).is_empty():
         return [Counts(unchanged=rows.frame.height) for rows in files]
@@ -151,6 +161,8 @@ def _merge(periods: pl.DataFrame, rows: Rows) -> tuple[pl.DataFrame, Counts]:
     """New subjects and identical rows, which are nearly all, never leave Polars."""
     table, key = rows.table, rows.table.key
     incoming = rows.frame.select(rows.fields)
+    if rows.whole:
+        return _replace(periods, incoming, key)
     new = _absent(incoming, periods, key)
     differing = _absent(_absent(incoming, new, key), periods, rows.fields)
     timelines: dict[tuple[Any, ...], list[Period]] = defaultdict(list)
@@ -175,6 +187,20 @@ def _merge(periods: pl.DataFrame, rows: Rows) -> tuple[pl.DataFrame, Counts]:
         table.completed(new),
     ]
     return pl.concat(merged), Counts(added, changed, incoming.height - added - changed)
+
+
+def _replace(
+    periods: pl.DataFrame, incoming: pl.DataFrame, key: Sequence[str]
+) -> tuple[pl.DataFrame, Counts]:
+    old = periods.join(incoming, on=key, how="semi", nulls_equal=True)
+    differing, lost = _absent(incoming, old), _absent(old, incoming)
+    over = differing.join(lost, on=key, nulls_equal=True).filter(
+        pl.col("start") < pl.col("end_right"), pl.col("start_right") < pl.col("end")
+    )
+    changed = over.select(*key, "start").n_unique()
+    added = differing.height - changed
+    counts = Counts(added, changed or min(lost.height, 1), incoming.height - differing.height)
+    return pl.concat([_absent(periods, incoming, key), incoming]), counts
 
 
 def _lay(periods: list[Period], row: Period, table: DatedTable) -> list[Period]:

@@ -1,7 +1,6 @@
 """The first few things that one change did, in words, for an import's dry run."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any
 
 from registry import history, queries, timeline
@@ -41,10 +40,5 @@ def _described(entry: history.Entry) -> Iterator[str]:
         span = {"start": field.start, "end": field.end}
         if timeline.clip(entry.removed, **span) and timeline.clip(entry.added, **span):
             days = timeline.describe(field.start, field.end)
-            yield f"change {field.field} {_shown(field.before)} -> {_shown(field.after)} {days}"
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, Decimal):
-        return f"{value.normalize():f}"
-    return "(none)" if value is None else str(value)
+            before, after = history.shown(field.before), history.shown(field.after)
+            yield f"change {field.field} {before} -> {after} {days}"

@@ -16,13 +16,17 @@ def fold(heading: str) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    """`required` columns must be present and filled; a blank in another becomes `default`."""
+    """`required` columns must be present and filled; a blank in another becomes `default`.
+
+    One that is `blank_if_reported` may be blank on a row that mirrors a market report.
+    """
 
     name: str
     cell: Cell
     required: bool = False
     aliases: tuple[str, ...] = ()
     default: str | None = None
+    blank_if_reported: bool = False
 
 
 @dataclass(frozen=True)

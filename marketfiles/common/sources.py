@@ -7,7 +7,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -32,10 +32,14 @@ DESKTOP_LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
 
 @dataclass(frozen=True)
 class Source:
-    """A plain file on disk. `name` is for messages and records, and is never used as a path."""
+    """A plain file on disk. `name` is for messages and records, and is never used as a path.
+
+    A `gathered` file was not named itself, but met in a folder, a zip or the inbox.
+    """
 
     name: str
     path: Path
+    gathered: bool = False
 
     @cached_property
     def size(self) -> int:
@@ -108,7 +112,7 @@ def _from_path(path: Path, scratch: Path) -> list[Source]:
             ]
             if not files:
                 raise InputError("the folder holds no files", file=str(path))
-            return from_paths(files, scratch=scratch)
+            return [replace(file, gathered=True) for file in from_paths(files, scratch=scratch)]
         with path.open("rb") as file:
             if path.is_file():
                 return [Source(str(path), path)]
@@ -166,7 +170,7 @@ class _Unpacker:
                 self.size += len(block)
                 limits.ZIP_SIZE.check(self.size, file=source.name)
                 plain.write(block)
-        return Source(source.name, Path(plain.name))
+        return replace(source, path=Path(plain.name))
 
     def _members(self, archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
         # zipfile stops at a member's declared size, so the declared sizes are a true bound.
@@ -191,4 +195,4 @@ class _Unpacker:
             tempfile.NamedTemporaryFile(dir=self.scratch, delete=False) as plain,
         ):
             shutil.copyfileobj(packed, plain, limits.MB)
-        return Source(f"{name} > {member.filename}", Path(plain.name))
+        return Source(f"{name} > {member.filename}", Path(plain.name), gathered=True)

@@ -246,7 +246,8 @@ class TableReader:
         if column.default is not None:
             written = written.fill_null(column.default)
         if column.required and written.has_nulls():
-            self._fault(texts.filter(name.is_null()), pl.lit(f"{column.name} is blank"))
+            excused = pl.col("_graced") & column.blank_if_reported
+            self._fault(texts.filter(name.is_null(), ~excused), pl.lit(f"{column.name} is blank"))
         distinct = written.drop_nulls().unique()
         cell = column.cell.fitted(distinct.to_list(), delimiter=self.sheet.delimiter)
         if cell.dtype.is_temporal() and dates.may_be_month_first(distinct):

@@ -37,7 +37,7 @@ class NmiPeriod(Dated):
     status = code(null=False)
     classification = code(null=False)
     tni = code(null=False)
-    dlf = code(null=False)
+    dlf = code()
     jurisdiction = code()
     embedded_network_parent = code()
     embedded_network_child = code()

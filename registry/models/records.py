@@ -42,6 +42,26 @@ class Import(models.Model):
         return self.name
 
 
+class Mirrored(models.Model):
+    """What MSATS has said of one subject of a dated table, and when it knew that."""
+
+    table = models.CharField(max_length=40)
+    subject = models.CharField(max_length=40)
+    facts = models.TextField()
+    waiting = models.BooleanField(help_text="The registry does not hold the subject yet")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["table", "subject"], name="mirrored_once")]
+        indexes = [
+            models.Index(
+                fields=["table"], name="mirrored_waiting", condition=models.Q(waiting=True)
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.table} {self.subject}"
+
+
 class Owner(models.Model):
     """A participant id of the company whose own installation this is."""
 

@@ -1,28 +1,36 @@
-"""Builds NMIs' periods out of what reports say, each statement over days of its own."""
+"""What MSATS has said, each statement with its own days and the time at which MSATS knew it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from enum import IntEnum
 from typing import Any
 
-from registry import timeline
-from registry.tables import NMIS
-from registry.timeline import Period
+from registry.tables import NMIS, DatedTable
 
 
 class Says(IntEnum):
-    """In the order in which statements known at the same time are applied."""
+    """In the order in which statements known at the same time are applied. They are stored."""
 
+    ONLY_THESE = 0  # `values["keys"]` are all the meters, registers or datastreams in place.
     ROLE_ENDED = 1
     EXISTS = 2
-    STARTED_EARLIER = 3
-    VALUES = 4
+    SPANS = 3  # It exists, and an older row with the same first day lasts no longer than this.
+    STARTED_EARLIER = 4  # `end` and `values` are of the user's own first period, if any.
+    VALUES = 5
 
 
 @dataclass(frozen=True, slots=True)
 class Fact:
-    nmi: str
+    """`subject` is the first column of the table's key, and `within` the others.
+
+    `request` is MSATS's number for the completed request that a notification tells of. A `fresh`
+    fact is in the files being imported.
+    """
+
+    subject: str
     says: Says
     start: date
     end: date
@@ -30,45 +38,34 @@ class Fact:
     known_at: datetime
     file: str
     line: int
+    table: DatedTable = NMIS
+    within: tuple[str | None, ...] = ()
+    request: str | None = None
+    fresh: bool = True
+
+    @property
+    def content(self) -> str:
+        said = [self.within, self.says, self.start, self.end, self.values, self.request]
+        return json.dumps(said, default=str, sort_keys=True)
 
 
-def compose(periods: list[Period], facts: Sequence[Fact]) -> tuple[list[Period], list[Fact]]:
-    """One NMI's periods with the facts laid on, newest last, and the facts that met no period.
+def distinct(facts: Iterable[Fact]) -> list[Fact]:
+    """Oldest first, with only the first and last time that each thing was said.
 
-    Master data from February and a FRMP from the August before give one period, from February.
+    Ties are broken by what the facts say, never by when they arrived.
     """
-    ordered = sorted(facts, key=lambda fact: (fact.known_at, fact.says, fact.start))
-    # The days come first, so that an older report's roles reach days that a newer one adds.
-    for fact in ordered:
-        if fact.says is Says.EXISTS:
-            fill = NMIS.blank | {"nmi": fact.nmi}
-            periods = timeline.overlay(
-                periods, start=fact.start, end=fact.end, values=fact.values, fill=fill
-            )
-    unplaced = []
-    for fact in ordered:
-        if not periods:
-            unplaced.append(fact)
-        elif fact.says is Says.STARTED_EARLIER:
-            first, *rest = sorted(periods, key=lambda period: period["start"])
-            periods = [first | {"start": min(first["start"], fact.start)}, *rest]
-        elif fact.says is Says.ROLE_ENDED:
-            periods = _vacate(periods, fact)
-        else:
-            periods = timeline.overlay(periods, start=fact.start, end=fact.end, values=fact.values)
-    return timeline.coalesce(periods), unplaced
+    repeats: dict[str, list[Fact]] = defaultdict(list)
+    for fact in facts:
+        repeats[fact.content].append(fact)
+    kept = []
+    for content in sorted(repeats, reverse=True):
+        same = sorted(repeats[content], key=_age)
+        first, last = same[0], same[-1]
+        if any(fact.fresh and fact.known_at == last.known_at for fact in same[:-1]):
+            last = replace(last, fresh=True)
+        kept += [last] if first.known_at == last.known_at else [first, last]
+    return sorted(kept, key=_age)
 
 
-def _vacate(periods: list[Period], fact: Fact) -> list[Period]:
-    """Ends a tenure that an earlier report showed as open. A later holder is left alone."""
-    reached = fact.start
-    later = timeline.clip(periods, start=fact.start, end=timeline.OPEN)
-    for period in sorted(later, key=lambda period: period["start"]):
-        if period["start"] != reached or period | dict(fact.values) != period:
-            break
-        reached = period["end"]
-    if reached == fact.start:
-        return periods
-    return timeline.overlay(
-        periods, start=fact.start, end=reached, values=dict.fromkeys(fact.values)
-    )
+def _age(fact: Fact) -> tuple[Any, ...]:
+    return fact.known_at, fact.says, fact.start, (fact.request or "").zfill(20), fact.line

@@ -1,19 +1,21 @@
 """The loader of aseXML from MSATS. Files come in any order, and the newest report wins."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from marketfiles.common.sources import Source
 from marketfiles.nem.asexml import is_xml
-from registry import queries, timeline
 from registry.loaders import ImportJob, Loader
 from registry.merging import Counts, Rows
-from registry.msats.facts import Fact, compose
+from registry.msats.facts import Fact, Says
 from registry.msats.listener import Listener
-from registry.tables import NMIS
-from registry.timeline import Period
+from registry.msats.mirroring import Mirror
+from registry.tables import NMIS, DatedTable
 
 if TYPE_CHECKING:
     from registry.msats.reading import Report
@@ -23,6 +25,7 @@ class MsatsLoader(Loader):
     def __init__(self, job: ImportJob) -> None:
         super().__init__(job)
         self.reports: list[Report] = []
+        self.mirrors: list[Mirror] = []
 
     def accepts(self, source: Source) -> bool:
         return is_xml(source)
@@ -38,54 +41,55 @@ class MsatsLoader(Loader):
         return Listener()
 
     def prepare(self) -> None:
-        codes = [(at, report.source, rows) for report in self.reports for at, rows in report.codes]
-        for _, source, rows in sorted(codes, key=lambda code: code[0]):
-            self.job.add_rows(source, rows)
-        if any(report.facts for report in self.reports):
-            self._queue_nmis()
+        said: dict[DatedTable, dict[Source, list[Fact]]] = defaultdict(lambda: defaultdict(list))
+        for report in self.reports:
+            coded = (fact for at, rows in report.codes for fact in _code_facts(rows, at))
+            for fact in chain(report.facts, coded):
+                said[fact.table][report.source].append(fact)
+        for table in dict.fromkeys([NMIS, *said]):
+            files = said[table]
+            mirror = Mirror(table, list(chain.from_iterable(files.values())), self.job)
+            self.mirrors.append(mirror)
+            # The newest file comes first, and so is counted as the one that made the change.
+            for source in sorted(files, key=lambda s: files[s][-1].known_at, reverse=True):
+                self._queue(mirror, source, files[source])
+        self.job.afterwards[NMIS] = self.mirrors[0].after_tables
 
     def commit(self) -> None:
+        outdated: dict[str, dict[str, Fact]] = defaultdict(dict)
+        for mirror in self.mirrors:
+            mirror.remember()
+            for file, newer in mirror.outdated.items():
+                outdated[file] = newer | outdated[file]
+        for file, newer in outdated.items():
+            subject, fact = next(iter(newer.items()))
+            more = f" and {len(newer) - 1:,} more" if len(newer) > 1 else ""
+            self.job.warnings.add(
+                f"MSATS has said otherwise of {subject}{more} since, and that stands: "
+                f"{fact.file}, as known on {fact.known_at.date()}",
+                file=file,
+            )
         loaded = {source for source, _ in self.job.dated}
         for report in self.reports:
             if report.source not in loaded:
                 self.job.record(report.source, kind="asexml", counts=Counts())
 
-    def _queue_nmis(self) -> None:
-        """A report may speak of only some fields, so each NMI's whole timeline is worked out."""
-        facts: dict[str, list[Fact]] = defaultdict(list)
-        for report in self.reports:
-            for fact in report.facts:
-                facts[fact.nmi].append(fact)
-        timelines = self._known_periods(list(facts))
-        for nmi, said in facts.items():
-            periods, unplaced = compose(timelines[nmi], said)
-            if periods != timeline.coalesce(timelines[nmi]):
-                timelines[nmi] = periods
-            for fact in unplaced[:1]:
-                self.job.warnings.add(
-                    f"{nmi} is not in the registry and its master data is not given, so nothing "
-                    "was loaded for it. Import its C4 report with this file",
-                    file=fact.file,
-                    line=fact.line,
-                )
-        for report in self.reports:
-            lines = {fact.nmi: fact.line for fact in reversed(report.facts)}
-            rows = [(line, period) for nmi, line in lines.items() for period in timelines[nmi]]
-            if rows:
-                frame = NMIS.frame(period for _, period in rows)
-                frame = frame.with_columns(line=pl.Series([line for line, _ in rows]))
-                self.job.add_rows(report.source, Rows(report.source.name, NMIS, frame, True))
+    def _queue(self, mirror: Mirror, source: Source, facts: list[Fact]) -> None:
+        """A report may speak of only some fields, so each subject's whole timeline is given."""
+        lines = {fact.subject: fact.line for fact in reversed(facts)}
+        rows = [(line, p) for subject, line in lines.items() for p in mirror.periods[subject]]
+        if rows:
+            frame = mirror.table.frame(period for _, period in rows)
+            frame = frame.with_columns(line=pl.Series([line for line, _ in rows]))
+            queued = Rows(source.name, mirror.table, frame, reported=True, whole=True)
+            self.job.add_rows(source, queued)
 
-    def _known_periods(self, nmis: list[str]) -> dict[str, list[Period]]:
-        """What is stored, and what the user's own tables in this import will add."""
-        timelines: dict[str, list[Period]] = defaultdict(list)
-        for period in queries.read_among(NMIS, "nmi", nmis).iter_rows(named=True):
-            timelines[period["nmi"]].append(period)
-        for rows in [rows for _, rows in self.job.dated if rows.table is NMIS]:
-            for row in rows.frame.filter(pl.col("nmi").is_in(nmis)).select(rows.fields).to_dicts():
-                span = {"start": row.pop("start"), "end": row.pop("end")}
-                periods = timelines[row["nmi"]]
-                timelines[row["nmi"]] = timeline.overlay(
-                    periods, **span, values=row, fill=NMIS.blank
-                )
-        return timelines
+
+def _code_facts(rows: Rows, known_at: datetime) -> Iterator[Fact]:
+    table = rows.table
+    for row in rows.frame.iter_rows(named=True):
+        subject, *within = (row.pop(name) for name in table.key)
+        start, end, line = row.pop("start"), row.pop("end"), row.pop("line")
+        yield Fact(
+            subject, Says.SPANS, start, end, row, known_at, rows.name, line, table, tuple(within)
+        )

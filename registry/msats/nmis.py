@@ -6,17 +6,22 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import Any
 
-from marketfiles.nem.asexml import cats, envelope, standing
+from marketfiles.nem.asexml import cats, envelope, metering, standing
 from marketfiles.nem.asexml.parser import Node
 from registry import timeline
 from registry.msats.facts import Fact, Says
 from registry.msats.values import ValueReader
-from registry.tables import NMIS
+from registry.tables import METERING, NMIS, REGISTERS, DatedTable
 
-REQUIRED = ("status", "classification", "tni", "dlf")
+REQUIRED = ("status", "classification", "tni")
 # Whole master data that names no network says that the NMI is in none.
 NO_NETWORKS = dict.fromkeys(["embedded_network_parent", "embedded_network_child"])
 BACKDATING_CODES = ("5001", "5021")
+CREATING_CODES = ("2", "300", "400")
+# A blank status is the default: current, or active.
+IN_PLACE: dict[str, str | None] = {"status": None}
+
+Span = tuple[date, date]
 
 
 class NmiReader:
@@ -48,13 +53,19 @@ class NmiReader:
         else:
             self._no_column(row, role)
 
-    def stream_row(self, row: Node) -> None:
-        """A data stream or a register, if it has a suffix that meter data files carry."""
-        suffix = row.value("Suffix")
-        if suffix and not _is_net(suffix) and (span := self._span(row)):
-            current = (row.value("Status") or "A").upper() in ("A", "C")
+    def metering_row(self, row: Node, table: DatedTable, *, reported_until: date) -> None:
+        if not (span := self._span(row)):
+            return
+        nmi, texts = self.reader.nmi(row), metering.read_row(row, table.kind)
+        if table is REGISTERS:
+            texts["serial"] = row.needed_value("SerialNumber")
+        whole = dict.fromkeys(metering.ELEMENTS[table.kind].values()) | texts
+        says = Says.SPANS if span[1] < reported_until else Says.EXISTS
+        self._add_metering(row, nmi, table, says, span, whole)
+        if (suffix := texts.get("suffix")) and not _is_net(suffix):
+            current = (texts.get("status") or "A").upper() in ("A", "C")
             suffix = self.reader.cell(row, NMIS, "streams", suffix) if current else None
-            self.streams[self.reader.nmi(row)].append((*span, suffix, row.line))
+            self.streams[nmi].append((*span, suffix, row.line))
 
     def response(self, data: Node) -> None:
         texts = dict(standing.read_standing_data(data).values)
@@ -66,7 +77,16 @@ class NmiReader:
             texts["streams"] = streams
         says = Says.VALUES if _absent(texts) else Says.EXISTS
         values = self._values(data, NO_NETWORKS | texts if says is Says.EXISTS else texts)
-        self._add(data, self.reader.nmi(data), says, (self.known_at.date(), timeline.OPEN), values)
+        nmi, span = self.reader.nmi(data), (self.known_at.date(), timeline.OPEN)
+        self._add(data, nmi, says, span, values)
+        listed = metering.read_metering(data)
+        for table in METERING:
+            keys = [
+                list(self._add_metering(data, nmi, table, Says.EXISTS, span, IN_PLACE | row))
+                for row in listed.get(table.kind, ())
+            ]
+            if keys:
+                self._add(data, nmi, Says.ONLY_THESE, span, {"keys": keys}, table=table)
 
     def notification(self, body: Node) -> None:
         request = body.needed("ChangeRequest")
@@ -83,6 +103,11 @@ class NmiReader:
         if start is None or start >= end:
             raise data.refusal(f"the change ends before it starts on {start}")
         texts = dict(change.standing.values)
+        listed = metering.read_metering(data.needed("NMIStandingData"))
+        if not metering.is_detailed(change.code, listed):
+            listed = {}
+        elif "datastreams" in listed:
+            texts.pop("streams", None)
         if any(map(_is_net, standing.suffixes_of(texts.get("streams")))):
             del texts["streams"]
         if change.code in BACKDATING_CODES:
@@ -91,7 +116,13 @@ class NmiReader:
             creates = change.code.startswith("2") and not _absent(texts)
             says = Says.EXISTS if creates else Says.VALUES
         nmi = self.reader.nmi(data.needed("NMIStandingData"))
-        self._add(data, nmi, says, (start, end), self._values(data, texts))
+        span, id = (start, end), (request.value("RequestID") or "0")[:20]
+        if texts or not listed:
+            self._add(data, nmi, says, span, self._values(data, texts), request=id)
+        usual = IN_PLACE if change.code.startswith(CREATING_CODES) else {}
+        for table in METERING:
+            for row in listed.get(table.kind, ()):
+                self._add_metering(data, nmi, table, Says.EXISTS, span, usual | row, request=id)
 
     def finished(self, file: str) -> list[Fact]:
         """Every fact, with each NMI's streams joined into one value for each span."""
@@ -104,7 +135,7 @@ class NmiReader:
                     self.facts.append(fact)
         return self.facts
 
-    def _span(self, row: Node) -> tuple[date, date] | None:
+    def _span(self, row: Node) -> Span | None:
         return self.reader.span(row, undated_from=self.known_at.date())
 
     def _values(self, node: Node, texts: Mapping[str, str | None]) -> dict[str, Any]:
@@ -121,9 +152,26 @@ class NmiReader:
         self.reader.warnings.add(message, file=node.file, line=node.line)
 
     def _add(
-        self, node: Node, nmi: str, says: Says, span: tuple[date, date], values: dict[str, Any]
+        self, node: Node, nmi: str, says: Says, span: Span, values: dict[str, Any], **more: Any
     ) -> None:
-        self.facts.append(Fact(nmi, says, *span, values, self.known_at, node.file, node.line))
+        fact = Fact(nmi, says, *span, values, self.known_at, node.file, node.line, **more)
+        self.facts.append(fact)
+
+    def _add_metering(
+        self,
+        node: Node,
+        nmi: str,
+        table: DatedTable,
+        says: Says,
+        span: Span,
+        texts: Mapping[str, str | None],
+        request: str | None = None,
+    ) -> tuple[str, ...]:
+        """Gives what names the row within its NMI."""
+        values = self.reader.cells(node, table, texts)
+        within = tuple(values.pop(name) for name in table.key[1:])
+        self._add(node, nmi, says, span, values, table=table, within=within, request=request)
+        return within
 
 
 def _absent(texts: Mapping[str, str | None]) -> str:

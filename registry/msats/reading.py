@@ -17,7 +17,7 @@ from registry.msats.facts import Fact
 from registry.msats.listener import Listener
 from registry.msats.nmis import NmiReader
 from registry.msats.values import ValueReader
-from registry.tables import DatedTable
+from registry.tables import DATASTREAMS, METERS, REGISTERS, DatedTable
 
 PARTICIPANTS_TRANSACTIONS = (
     "CATSChangeRequest",
@@ -25,6 +25,8 @@ PARTICIPANTS_TRANSACTIONS = (
     "CATSObjectionRequest",
     "CATSObjectionWithdrawal",
 )
+
+METERING_ROWS = {"datastream": DATASTREAMS, "register": REGISTERS, "nmimeter": METERS}
 
 
 @dataclass
@@ -103,17 +105,16 @@ class _MessageReader:
                 return nmis.master_row(row)
             if "nmirole" in name:
                 return nmis.role_row(row, reported_until=self.reported_until)
-            if "nmi" in name and ("datastream" in name or "register" in name):
-                return nmis.stream_row(row)
-            if "nmimeter" in name:
-                return None
+            for word, table in METERING_ROWS.items():
+                if "nmi" in name and word in name:
+                    return nmis.metering_row(row, table, reported_until=self.reported_until)
             if report := code_tables.report_named(name):
                 if found := code_tables.read_row(row, report, self.values, known_at=nmis.known_at):
                     self.codes[report.table].append(found)
                 return None
-        if (table := names[1] or names[0]) not in self.unknown_tables:
-            self.unknown_tables.add(table)
-            message = f"the registry keeps no table {quoted(table)}, so its rows were left out"
+        if (unknown := names[1] or names[0]) not in self.unknown_tables:
+            self.unknown_tables.add(unknown)
+            message = f"the registry keeps no table {quoted(unknown)}, so its rows were left out"
             self.values.warnings.add(message, file=row.file, line=block.line)
         return None
 

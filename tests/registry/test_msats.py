@@ -127,6 +127,7 @@ def test_notifications_create_backdate_and_clear_but_only_when_complete(cli, wri
     load(5080, "2025-05-01", cleared)
     assert exported(cli, "nmis", "from", "rp", "embedded_network_parent") == [
         ("2025-01-01", "COORD", "MALL"),
+        ("2025-03-01", "COORD", "MALL"),  # The transfer that came before the NMI.
         ("2025-05-01", "COORD", ""),
     ]
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import polars as pl
 from django.db import transaction
 
-from gatemeter.services.imports import catalogue, senders
+from gatemeter.services.imports import catalogue, repeats, senders
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.maps import Mapper
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import read_tables
-from registry import merging, operations, preview, references
+from registry import merging, operations, overwrites, preview, references
 from registry.access import OPERATOR, Viewer
 from registry.loaders import ImportJob, Loader, Progress
-from registry.models import Import
+from registry.models import Change, Import
 from registry.partial import PartialLoader
 
 if TYPE_CHECKING:
@@ -92,9 +92,10 @@ def import_sources(
             with operations.exclusive():
                 for loader in loaders:
                     loader.prepare()
-                _commit_dated_tables(job)
+                change = _commit_dated_tables(job)
                 for loader in loaders:
                     loader.commit()
+                _warn_of_overwrites(job, change)
                 result = ImportResult(job.records, job.warnings, dry_run, _preview(job))
                 if not dry_run:
                     on_result(result)
@@ -132,15 +133,18 @@ def _read_all(
     mapper: Mapper,
 ) -> None:
     problems = Problems()
-    for position, file in enumerate(files):
-        if position:
-            job.progress(f"Reading {len(files):,} files", position, len(files))
+    unpacked: list[Source] = []
+    for file in files:
         with _collecting(problems):
-            for source in sources.unpack(file, scratch=job.scratch):
-                with _collecting(problems):
-                    _read(source, job, loaders, sender, mapper)
+            unpacked += sources.unpack(file, scratch=job.scratch)
+    wanted = repeats.pass_over(unpacked, job, sender)
+    for position, source in enumerate(wanted):
+        if position:
+            job.progress(f"Reading {len(wanted):,} files", position, len(wanted))
+        with _collecting(problems):
+            _read(source, job, loaders, sender, mapper)
     with _collecting(problems):
-        mapper.refuse_unused(after_refusal=bool(problems))
+        mapper.refuse_unused(after_refusal=bool(problems) or len(wanted) < len(unpacked))
     problems.refuse_if_any()
     merging.refuse_contradictions([rows for _, rows in job.dated])
 
@@ -194,7 +198,7 @@ def _preview(job: ImportJob) -> list[str]:
     ]
 
 
-def _commit_dated_tables(job: ImportJob) -> None:
+def _commit_dated_tables(job: ImportJob) -> Change | None:
     names = list(dict.fromkeys(PurePath(rows.name).name for _, rows in job.dated))
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     reason = f"Import of {', '.join(names[:5])}{more}".encode(errors="replace").decode()
@@ -204,8 +208,19 @@ def _commit_dated_tables(job: ImportJob) -> None:
             if not files:
                 continue
             job.progress(f"Storing {table.kind}", position, len(catalogue.DATED_TABLES))
-            outcomes = merging.load(writer, table, [rows for _, rows in files])
+            outcomes = merging.load(
+                writer, table, [rows for _, rows in files], afterwards=job.afterwards.get(table)
+            )
             for (source, rows), counts in zip(files, outcomes, strict=True):
                 change = writer.change if counts.added or counts.changed else None
                 job.record(source, kind=table.kind, counts=counts, name=rows.name, change=change)
     references.warn_of_unknown_codes([rows for _, rows in job.dated], job.warnings)
+    return writer.change
+
+
+def _warn_of_overwrites(job: ImportJob, change: Change | None) -> None:
+    """These come first, so that no number of other warnings can hide them."""
+    if change:
+        found = overwrites.warnings(change, [rows for _, rows in job.dated])
+        found.extend(job.warnings)
+        job.warnings = found

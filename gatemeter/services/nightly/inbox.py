@@ -50,7 +50,7 @@ def _whole_copies(
             if inbox.look_at(arrival.name) == arrival:
                 inbox.copy(arrival.name, copy)
             if copy.exists() and inbox.look_at(arrival.name) == arrival:
-                copies[arrival] = Source(arrival.name, copy)
+                copies[arrival] = Source(arrival.name, copy, gathered=True)
             else:
                 outcome.warnings.add(STILL_BEING_WRITTEN, file=arrival.name)
     return copies

@@ -144,7 +144,7 @@ def test_the_log_holds_each_files_hash_and_who_loaded_it(cli, write):
 
 def test_a_missing_file_or_unknown_table_is_named(cli, tmp_path):
     assert "absent.csv: cannot be read" in cli("import", tmp_path / "absent.csv", code=2).err
-    assert "there is no table 'meters'" in cli("export", "meters", code=2).err
+    assert "there is no table 'dials'" in cli("export", "dials", code=2).err
 
 
 def test_only_a_slow_import_prints_progress(cli, write, monkeypatch):
