@@ -10,7 +10,8 @@ from django.utils import timezone
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
 from gatemeter.services.imports import catalogue, import_paths
-from marketfiles.common.maps import ColumnMap, Mapper
+from gatemeter.services.uploads import saved_maps
+from marketfiles.common.maps import ColumnMap
 from marketfiles.common.output import Format
 from registry.models import Import
 
@@ -42,10 +43,12 @@ def import_(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Load standing data, meter data, prices and factors. All or nothing."""
-    mapper = Mapper(ColumnMap.parse(kind, maps or (), sets or ()))
+    mapper = saved_maps.mapper(None, ColumnMap.parse(kind, maps or (), sets or ()))
     result = import_paths(
         files, strict=strict, dry_run=dry_run, progress=console.SlowProgress(), mapper=mapper
     )
+    if not dry_run:
+        saved_maps.remember(None, mapper)
     console.warn(result.warnings.lines())
     console.emit(result.summary(), format)
     if dry_run:
@@ -59,9 +62,12 @@ def export(
     kind: Annotated[str, typer.Argument(help=f"One of {', '.join(catalogue.exports())}.")],
     format: FormatOption = Format.CSV,
     output: OutputOption = None,
+    template: Annotated[bool, typer.Option("--template", help="Only its headings.")] = False,
 ) -> None:
     """Write a table in the form that `import` reads."""
-    console.emit(catalogue.export(kind), format, output, title=kind)
+    console.emit(
+        catalogue.template(kind) if template else catalogue.export(kind), format, output, title=kind
+    )
 
 
 @app.command()

@@ -16,13 +16,15 @@ class ColumnMap:
     """`columns` gives a heading, or a position such as `#3`, its column or LEFT_OUT.
 
     `constants` fill absent columns and blank cells. `header` is the line of the headings, 0 if
-    there are none, or None to look for it.
+    there are none, or None to look for it. `by_group` has constants for just the rows with one
+    value of the column that the table is known by, such as one parent's children.
     """
 
     kind: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     constants: Mapping[str, str] = field(default_factory=dict)
     header: int | None = None
+    by_group: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @classmethod
     def parse(cls, kind: str | None, maps: Iterable[str], sets: Iterable[str]) -> "ColumnMap":
@@ -121,8 +123,10 @@ class Mapper:
         plain = _found(start, layouts, ColumnMap())
         is_clear = plain is not None and plain.layout.fits(plain.row[1])
         map = self.by_sheet.get(sheet) or self.for_all
+        if not (is_clear or map.kind or map.columns):
+            map = self._recalled(sheet, start, warnings) or map
         if map == ColumnMap():
-            return plain if is_clear else self._recalled(sheet, start, layouts, warnings) or plain
+            return plain
         header = _found(start, layouts, map)
         is_other = header is None or not (
             _is_whole(header) or (plain and plain.layout is header.layout)
@@ -150,15 +154,17 @@ class Mapper:
             if not any(header.layout.column(name) for header in self.mapped):
                 column_named(name, self.mapped[0].layout)
 
-    def _recalled(
-        self, sheet: str, start: Sequence[Row], layouts: Sequence[Layout], warnings: Problems
-    ) -> Header | None:
-        """Saved constants are not used unseen: last month's date or NMI may be wrong now."""
+    def _recalled(self, sheet: str, start: Sequence[Row], warnings: Problems) -> ColumnMap | None:
+        """Constants must be given again: last month's date or NMI may be wrong now."""
+        given = self.for_all.constants
         for line, cells in start:
             if saved := self.recall(cells):
-                message = f"read as {saved.kind}, with the mapping saved for these headings"
-                warnings.add(message, file=sheet, line=line)
-                return _found(start, layouts, ColumnMap(saved.kind, saved.columns, header=line))
+                message = f"the {saved.kind} mapping saved for these headings"
+                if absent := [n for n in saved.constants if fold(n) not in map(fold, given)]:
+                    message += f" needs a value set for {', '.join(absent)}"
+                    raise InputError(message, file=sheet, line=line)
+                warnings.add(f"read with {message}", file=sheet, line=line)
+                return ColumnMap(saved.kind, saved.columns, given, line)
         return None
 
 

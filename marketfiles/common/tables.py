@@ -87,6 +87,13 @@ def _stops_mid_line(source: Source) -> bool:
     return not source.is_workbook and not source.tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
 
+def _set_value(column: Column, text: str) -> object:
+    try:
+        return column.cell.parse(text)
+    except ValueError as error:
+        raise InputError(f"the value set for {column.name}: {error}") from error
+
+
 def _texts(rows: Sequence[Row], positions: Sequence[int]) -> list[str]:
     if len(positions) == 1:
         return [cells[positions[0]] for _, cells in rows]
@@ -142,6 +149,7 @@ class TableReader:
         texts = texts.with_columns(_graced=graced)
         present = dict.fromkeys([*columns, *self.constants])
         frame = texts.select("line", *(self._parse(texts, column) for column in present))
+        frame = self._filled_by_group(frame)
         problems = Problems()
         if self.faults:
             add_faults(problems, pl.concat(self.faults), file=self.sheet.name)
@@ -190,13 +198,20 @@ class TableReader:
 
     def _filled(self, texts: pl.DataFrame) -> pl.DataFrame:
         for column, text in self.constants.items():
-            try:
-                column.cell.parse(text)
-            except ValueError as error:
-                raise InputError(f"the value set for {column.name}: {error}") from error
+            _set_value(column, text)
             own = pl.col(column.name) if column.name in texts.columns else pl.lit(None, pl.String)
             texts = texts.with_columns(own.fill_null(pl.lit(text)).alias(column.name))
         return texts
+
+    def _filled_by_group(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for group, constants in self.map.by_group.items():
+            for name, text in constants.items():
+                column = column_named(name, self.layout)
+                value = pl.lit(_set_value(column, text), column.cell.dtype)
+                filled = pl.when(pl.col(self.layout.known_by or "") == group).then(value)
+                own = [name] if name in frame.columns else []
+                frame = frame.with_columns(pl.coalesce(*own, filled).alias(name))
+        return frame
 
     def _chunks(
         self, headings: list[str], columns: dict[Column, list[int]], rows: Iterator[Row]

@@ -120,3 +120,11 @@ def test_a_sheet_at_odds_with_itself_is_refused(cli, parent, write, rows, cause)
 
     assert cause in cli("import", sheet, parent, code=2).err
     assert cli("export", "nmis").rows == []
+
+
+def test_exported_children_read_back_the_same(cli, parent, write):
+    cli("import", SHEET, parent, *NAMED)
+    exported = cli("export", "children")
+
+    assert len(exported.rows) == 80
+    assert changes(cli("import", write("out.csv", exported.data), "--format", "csv")) == 0

@@ -13,6 +13,7 @@ from gatemeter.http.fields import File, Strict, Word, shape
 from gatemeter.services.accounts import permissions
 from gatemeter.services.uploads import models, operations
 from marketfiles.common.errors import NotFound
+from marketfiles.common.maps import ColumnMap
 
 
 class NewUpload(Strict):
@@ -21,6 +22,20 @@ class NewUpload(Strict):
     )
     strict = serializers.BooleanField(default=False)
     dry_run = serializers.BooleanField(default=False)
+    map = serializers.ListField(
+        child=serializers.CharField(),
+        default=list,
+        help_text="HEADING=COLUMN, repeated. With no column, the heading is left out.",
+    )
+    set = serializers.ListField(
+        child=serializers.CharField(),
+        default=list,
+        help_text="COLUMN=VALUE, repeated. It fills an absent column, or its blanks.",
+    )
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        kind = serializers.CharField(required=False, help_text="The table that a sheet holds.")
+        return super().get_fields() | {"as": kind}
 
 
 class UploadFilter(Paged):
@@ -76,7 +91,7 @@ class Uploads(UploadRoute):
     def get(self, request: Request, query: dict[str, Any]) -> Any:
         """Your own uploads, newest first."""
         uploads = permissions.uploads_of(self.user).select_related("user")
-        uploads = uploads.filter(matching(query, "state"))
+        uploads = uploads.filter(matching(query, "state")).defer("sheets")
         return Pager(request, query).of_queryset(uploads, each(Upload), order="-pk")
 
     @operation(
@@ -89,8 +104,9 @@ class Uploads(UploadRoute):
     )
     def post(self, request: Request, body: dict[str, Any]) -> Any:
         """Start importing files, all or nothing. Ask again until `finished_at` is set."""
+        map = ColumnMap.parse(body.get("as"), body["map"], body["set"])
         upload = operations.receive(
-            body["file"], user=self.user, strict=body["strict"], dry_run=body["dry_run"]
+            body["file"], user=self.user, strict=body["strict"], dry_run=body["dry_run"], map=map
         )
         return Upload(self.find(upload.pk)).data
 

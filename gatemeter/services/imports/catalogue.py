@@ -7,8 +7,11 @@ import polars as pl
 
 from marketfiles.common.errors import InputError, quoted
 from marketfiles.common.layouts import Layout
+from marketfiles.common.maps import layout_named
+from marketfiles.common.tables import AS_REPORTED
 from registry import exporting, queries, tables
 from registry.children import ChildrenLoader
+from registry.children_export import export_children
 from registry.loaders import Loader
 from registry.msats.loading import MsatsLoader
 from registry.nsp_table import NspTableLoader
@@ -52,10 +55,21 @@ LAYOUTS: list[Layout] = [
 
 # Tables that are not dated, and so are exported by their own app.
 OTHER_EXPORTS: dict[str, Callable[[], pl.DataFrame]] = {
+    "children": export_children,
     "prices": export_prices,
     "ufe_factors": export_ufe_factors,
     "volumes": export_volumes,
 }
+
+
+def layout(kind: str) -> Layout:
+    return layout_named(kind, LAYOUTS)
+
+
+def template(kind: str) -> pl.DataFrame:
+    """A table's headings, the required ones first."""
+    columns = sorted(layout(kind).columns, key=lambda column: not column.required)
+    return pl.DataFrame(schema={c.name: pl.String for c in columns if c is not AS_REPORTED})
 
 
 def _export_dated(table: DatedTable) -> pl.DataFrame:

@@ -4,14 +4,24 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from gatemeter.services.imports import catalogue
 from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import Layout
 from marketfiles.common.sources import Source
 from registry import access, timeline
 from registry.access import Viewer
 from registry.loaders import Loader
+from registry.nsp_table import NspTableLoader
 from registry.tables import ICPS, NMIS, NSPS, DatedTable
 from settlement.meterdata.nem import MdffLoader
 from settlement.meterdata.nz import VolumeLoader
+
+
+def layouts_for(sender: Viewer) -> list[Layout]:
+    """The tables that the sender may fill in. The Authority's NSP table is not one."""
+    if sender.operator:
+        return [layout for layout in catalogue.LAYOUTS if layout not in NspTableLoader.layouts]
+    return [*MdffLoader.layouts, *VolumeLoader.layouts]
 
 
 def admit(sender: Viewer, loader: Loader | None, source: Source) -> None:

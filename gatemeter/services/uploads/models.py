@@ -3,11 +3,16 @@ from django.db import models
 
 
 class Upload(models.Model):
-    """`files` has each file's `name`, `size` and `path` in storage, kept until it is judged."""
+    """`files` has each file's `name`, `size` and `path` in storage, kept until it is judged.
+
+    With `review`, an upload whose `sheets` are unclear waits for its sender to match their columns.
+    `maps` has each one's mapping under its name, or under "" one for every table.
+    """
 
     class State(models.TextChoices):
         WAITING = "waiting"
         RUNNING = "running"
+        MATCHING = "matching"
         DONE = "done"
         REFUSED = "refused"
         FAILED = "failed"
@@ -16,6 +21,9 @@ class Upload(models.Model):
     files = models.JSONField()
     strict = models.BooleanField(default=False)
     dry_run = models.BooleanField(default=False)
+    review = models.BooleanField(default=False)
+    sheets = models.JSONField(default=list)
+    maps = models.JSONField(default=dict)
     state = models.CharField(max_length=10, choices=State, default=State.WAITING, db_index=True)
     step = models.TextField(blank=True)
     percent = models.PositiveSmallIntegerField(default=0)
@@ -28,3 +36,23 @@ class Upload(models.Model):
 
     def __str__(self) -> str:
         return f"upload {self.pk}"
+
+
+class SavedMap(models.Model):
+    """How sheets with certain headings are read. `scope` is its user's id, or 0 if it is shared."""
+
+    scope = models.BigIntegerField()
+    signature = models.CharField(max_length=64)
+    headings = models.JSONField()
+    kind = models.CharField(max_length=40)
+    columns = models.JSONField()
+    constants = models.JSONField()
+    used_at = models.DateTimeField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=["scope", "signature"], name="one_map_for_headings"),
+        )
+
+    def __str__(self) -> str:
+        return f"mapping to {self.kind}"

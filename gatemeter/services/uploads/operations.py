@@ -4,8 +4,9 @@ import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,11 +19,13 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from gatemeter.services.accounts import permissions
-from gatemeter.services.imports import ImportResult, import_sources
+from gatemeter.services.imports import ImportResult, import_sources, survey
 from gatemeter.services.jobs import ledger
+from gatemeter.services.uploads import saved_maps
 from gatemeter.services.uploads.models import Upload
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError, Problem, Problems
+from marketfiles.common.maps import ColumnMap
 from marketfiles.common.output import printable
 from marketfiles.common.sources import Source
 
@@ -33,6 +36,7 @@ JOB = "upload"
 State = Upload.State
 UNFINISHED = (State.WAITING, State.RUNNING)
 SECONDS_BETWEEN_PROGRESS = 1
+EVERY_TABLE = ""
 
 
 class _Overtaken(Exception):
@@ -40,7 +44,13 @@ class _Overtaken(Exception):
 
 
 def receive(
-    files: Sequence[File], *, user: "User", strict: bool = False, dry_run: bool = False
+    files: Sequence[File],
+    *,
+    user: "User",
+    strict: bool = False,
+    dry_run: bool = False,
+    review: bool = False,
+    map: ColumnMap | None = None,
 ) -> Upload:
     """Stores the files and starts their import, which is all or nothing across them."""
     permissions.require_submitter(user)
@@ -56,7 +66,14 @@ def receive(
             stored.append({"name": _name_of(file), "size": file.size, "path": path})
         now = timezone.now()
         upload = Upload.objects.create(
-            user=user, files=stored, strict=strict, dry_run=dry_run, received_at=now, active_at=now
+            user=user,
+            files=stored,
+            strict=strict,
+            dry_run=dry_run,
+            review=review,
+            maps={EVERY_TABLE: asdict(map)} if map else {},
+            received_at=now,
+            active_at=now,
         )
     except BaseException:
         _discard(stored)
@@ -75,15 +92,25 @@ def process(upload_id: int, *, last_attempt: bool = True) -> None:
     if not unfinished.update(state=State.RUNNING, active_at=timezone.now()):
         return
     upload = Upload.objects.select_related("user").get(pk=upload_id)
+    maps = maps_by_sheet(upload)
+    mapper = saved_maps.mapper(upload.user, maps.pop(EVERY_TABLE, None), maps)
 
     def done(result: ImportResult) -> None:
         imports = result.summary().to_dicts()
-        if not _finish(unfinished, State.DONE, imports=imports, warnings=_listed(result.warnings)):
+        outcome = {"imports": imports, "warnings": _listed(result.warnings), "sheets": []}
+        if not _finish(unfinished, State.DONE, **outcome):
             raise _Overtaken
+        if upload.sheets or not upload.dry_run:
+            saved_maps.remember(upload.user, mapper)
 
     try:
         permissions.require_submitter(upload.user)
         with _fetched(upload) as sources:
+            if upload.review and not upload.sheets:
+                unclear = survey.unclear_sheets(sources, scratch=sources[0].path.parent)
+                if unclear:
+                    unfinished.update(state=State.MATCHING, sheets=[*map(asdict, unclear)])
+                    return
             import_sources(
                 sources,
                 user=upload.user,
@@ -91,11 +118,15 @@ def process(upload_id: int, *, last_attempt: bool = True) -> None:
                 dry_run=upload.dry_run,
                 progress=_Progress(unfinished),
                 sender=permissions.importer_of(upload.user),
+                mapper=mapper,
                 on_result=done,
             )
     except _Overtaken:
         return
     except InputError as error:
+        if upload.sheets:  # Another mapping may do, so the files are kept.
+            unfinished.update(state=State.MATCHING, problems=_listed(error.problems))
+            return
         _finish(unfinished, State.REFUSED, problems=_listed(error.problems))
     except PermissionDenied as error:
         _finish(unfinished, State.REFUSED, problems=[vars(Problem(str(error)))])
@@ -104,6 +135,25 @@ def process(upload_id: int, *, last_attempt: bool = True) -> None:
             fail(upload_id)
         raise
     _discard(upload.files)
+
+
+def maps_by_sheet(upload: Upload) -> dict[str, ColumnMap | None]:
+    return {name: stored and ColumnMap(**stored) for name, stored in upload.maps.items()}
+
+
+def resume(upload: Upload, maps: Mapping[str, ColumnMap | None]) -> None:
+    """Imports an upload that waited for its columns to be matched. None leaves a sheet out."""
+    stored = {name: map and asdict(map) for name, map in maps.items()}
+    waiting = Upload.objects.filter(pk=upload.pk, state=State.MATCHING)
+    if waiting.update(state=State.WAITING, maps=stored, problems=[], active_at=timezone.now()):
+        _start(upload.pk)
+
+
+def discard(upload: Upload) -> None:
+    waiting = Upload.objects.filter(pk=upload.pk, state=State.MATCHING)
+    cause = Problem("it was discarded before its columns were matched")
+    if _finish(waiting, State.REFUSED, problems=[vars(cause)], sheets=[]):
+        _discard(upload.files)
 
 
 def fail(upload_id: int) -> None:

@@ -1,6 +1,16 @@
-// Prints a statement, and shows how much of an upload has been sent.
+// Prints a statement, takes dropped files, and shows how much of an upload has been sent.
 (() => {
   document.querySelector("[data-print]")?.addEventListener("click", () => window.print());
+
+  // Files may be dropped anywhere on a page that has the upload form.
+  for (const name of ["dragover", "drop"]) {
+    document.addEventListener(name, (event) => {
+      const input = document.querySelector("#send input[type=file]");
+      if (!input || !event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      if (name === "drop") input.files = event.dataTransfer.files;
+    });
+  }
 
   function say(form, words, percent) {
     const box = form.querySelector?.(".sending");

@@ -8,6 +8,7 @@ import django_filters as filters
 import django_tables2 as tables
 import polars as pl
 from django import forms
+from django.core.files.base import ContentFile
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -37,7 +38,7 @@ class FilesInput(forms.FileInput):
 class FilesField(forms.FileField):
     def clean(self, data: Any, initial: Any = None) -> list[Any]:
         clean_one = super().clean
-        return [clean_one(file) for file in data or [None]]
+        return [clean_one(file) for file in data or []]
 
 
 class UploadForm(forms.Form):
@@ -45,14 +46,27 @@ class UploadForm(forms.Form):
         label="Files",
         widget=FilesInput({"hx-preserve": "true"}),
         allow_empty_file=True,
-        help_text="Choose one or several. A zip may hold many. If one is refused, none is stored.",
-        error_messages={"required": "Choose a file."},
+        required=False,
+        help_text="Choose or drop one or several, or a zip. If one is refused, none is stored.",
+    )
+    pasted = forms.CharField(
+        label="Or paste rows from a spreadsheet",
+        widget=forms.Textarea({"rows": 3, "wrap": "off"}),
+        required=False,
+        strip=False,
     )
     dry_run = forms.BooleanField(
         label="Dry run: check the files and show what would change, but store nothing",
         required=False,
     )
     strict = forms.BooleanField(label="Strict: refuse the files on any warning", required=False)
+
+    def clean(self) -> None:
+        files, text = self.cleaned_data.get("file", []), self.cleaned_data.pop("pasted", "")
+        if text.strip():
+            files.append(ContentFile(text.encode(errors="replace") + b"\n", name="pasted rows"))
+        if not files and not self.errors:
+            self.add_error("file", "Choose a file.")
 
 
 class UploadTable(listings.Table):
@@ -80,7 +94,7 @@ class Uploads(SettlementPage):
 
     def content(self) -> dict[str, Any]:
         own = permissions.uploads_of(self.user).select_related("user").order_by("-pk")
-        own = own.defer("imports", "warnings", "problems")
+        own = own.defer("imports", "warnings", "problems", "sheets")
         empty = "No file has been uploaded yet. Each one is listed here with its outcome."
         return {
             "title": "Meter data",
@@ -97,23 +111,32 @@ class Uploads(SettlementPage):
             files, options = form.cleaned_data.pop("file"), form.cleaned_data
             try:
                 self.check_size(limits.METER_FILE)
-                upload = operations.receive(files, user=self.user, **options)
+                upload = operations.receive(files, user=self.user, review=True, **options)
                 return self.go(to("upload", upload.pk))
             except InputError as error:
                 fields.refuse(form, error, "file")
         return self.show(form=form)
 
 
-class OneUpload(SettlementPage):
-    template_name = "web/settlement/upload.html"
-
+class UploadPage(SettlementPage):
     @cached_property
     def upload(self) -> Upload:
         if found := permissions.uploads_of(self.user).filter(pk=self.kwargs["id"]).first():
             return found
         raise NotFound(f"you have no upload {self.kwargs['id']}")
 
+    @property
+    def is_mine_to_match(self) -> bool:
+        """The files are loaded in their sender's name, so only the sender says how."""
+        return self.upload.state == Upload.State.MATCHING and self.upload.user_id == self.user.pk
+
+
+class OneUpload(UploadPage):
+    template_name = "web/settlement/upload.html"
+
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if self.is_mine_to_match:
+            return self.go(to("columns", self.upload.pk))
         return self.watch(finished=self.upload.state not in operations.UNFINISHED)
 
     def content(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from gatemeter.web.settlement import (
     reports,
     run,
     runs,
+    sheets,
     stale,
     statements,
     tracing,
@@ -19,6 +20,8 @@ from gatemeter.web.settlement import (
 urlpatterns = [
     path("meter-data/", uploads.Uploads.as_view(), name="meter-data"),
     path("meter-data/uploads/<int:id>/", uploads.OneUpload.as_view(), name="upload"),
+    path("meter-data/uploads/<int:id>/columns/", sheets.Columns.as_view(), name="columns"),
+    path("meter-data/templates/", sheets.Templates.as_view(), name="templates"),
     path("meter-data/imports/", imports.Imports.as_view(), name="imports"),
     path("meter-data/imports/<int:id>/", imports.OneImport.as_view(), name="import"),
     path("meter-data/calendar/", calendar.Calendar.as_view(), name="completeness"),

@@ -1,0 +1,52 @@
+"""Finds the sheets that their sender should look over before they are loaded."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from gatemeter.services.imports import catalogue
+from marketfiles.common import limits, matching, sources
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.layouts import find_header
+from marketfiles.common.matching import Sample
+from marketfiles.common.sheets import ROWS_ABOVE_HEADER, read_sheets
+from marketfiles.common.sources import Source
+from registry.loaders import ImportJob
+from registry.tables.children import CHILDREN
+
+MOST_SHEETS = 10
+
+
+def unclear_sheets(files: Sequence[Source], *, scratch: Path) -> list[Sample]:
+    """It never refuses: the import meets the same fault, and words it."""
+    loaders = [loader(ImportJob(scratch)) for loader in catalogue.LOADERS]
+    found: list[Sample] = []
+    for file in files:
+        with suppress(InputError):
+            for source in sources.unpack(file, scratch=scratch):
+                if not any(loader.accepts(source) for loader in loaders):
+                    limits.TABLE_FILE.check(source.size)
+                    found += filter(_is_unclear, map(Sample.of, read_sheets(source, Problems())))
+    if len(found) > MOST_SHEETS:
+        raise InputError(
+            f"{len(found)} sheets need their columns matched. Send {MOST_SHEETS} at most"
+        )
+    return found
+
+
+def _is_unclear(sample: Sample) -> bool:
+    """A list of children always is, as it may leave its network and its parent unsaid."""
+    rows = [cells for _, cells in sample.rows[:ROWS_ABOVE_HEADER]]
+    if header := find_header(rows, catalogue.LAYOUTS):
+        line, layout = sample.rows[header[0]][0], header[1]
+        headings = sample.headings(line)
+        unread = [
+            heading
+            for position, heading in enumerate(headings)
+            if not layout.column(heading) and sample.all_values(line, position)
+        ]
+        # A row that is wider than its header is a fault, which the import names.
+        dropped = any(unread) or len(unread) > len(headings) - len(rows[header[0]])
+        return dropped or bool(layout.missing(headings)) or layout is CHILDREN
+    is_table = len(rows) > 1 and len(sample.distinct) > 1
+    return is_table or any(matching.is_point(cell) for cells in rows for cell in cells)

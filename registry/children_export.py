@@ -1,0 +1,47 @@
+"""Every child as a row of `children`, for each period under one parent and for each meter."""
+
+import polars as pl
+from django.db.models import Q
+
+from registry import exporting, queries, timeline
+from registry.children import CHILD_OF, OFF_MARKET, PARENT_OF
+from registry.tables import METERS, NMIS
+from registry.tables.metering import CURRENT
+
+OVERLAPS = (pl.col("start") < pl.col("end_right")) & (pl.col("start_right") < pl.col("end"))
+
+
+def export_children() -> pl.DataFrame:
+    """A network with several parents lists its children under the first."""
+    children = queries.read(NMIS, Q(**{f"{CHILD_OF}__isnull": False}))
+    parents = queries.read(NMIS, Q(**{f"{PARENT_OF}__isnull": False}))
+    parents = parents.select("start", "end", parent_nmi="nmi", network=PARENT_OF)
+    meters = queries.read_among(METERS, "nmi", children["nmi"].to_list(), Q(status=CURRENT))
+    periods = children.select("nmi", "start", "end", network=CHILD_OF)
+    first_day = timeline.inclusive_dates()[0]
+    above = periods.join(parents, on="network").filter(OVERLAPS)
+    above = above.group_by("nmi", first_day).agg(pl.min("parent_nmi"))
+    fitted = periods.join(meters, on="nmi").filter(OVERLAPS)
+    fitted = fitted.select("nmi", first_day, meter_serial="serial").unique()
+    off_market = pl.col("status") == OFF_MARKET
+    return (
+        exporting.as_file(NMIS, children)
+        .join(above, on=["nmi", "from"], how="left", nulls_equal=True)
+        .join(fitted, on=["nmi", "from"], how="left", nulls_equal=True)
+        .with_columns(on_market=pl.when(off_market).then(pl.lit("N")).otherwise(pl.lit("Y")))
+        .rename({CHILD_OF: "embedded_network"})
+        .sort("embedded_network", "nmi", "from", "meter_serial")
+        .select(
+            *(
+                first := [
+                    "nmi",
+                    "parent_nmi",
+                    "on_market",
+                    "frmp",
+                    "meter_serial",
+                    "embedded_network",
+                ]
+            ),
+            pl.exclude(first),
+        )
+    )
