@@ -3,7 +3,7 @@
 import io
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import polars as pl
@@ -19,11 +19,7 @@ def emit(
     frame: pl.DataFrame, format: Format, path: Path | None = None, *, title: str = "Sheet"
 ) -> None:
     if format is Format.XLSX:
-        if path is None and sys.stdout.isatty():
-            raise InputError("a workbook cannot be shown here. Add --output FILE.xlsx")
-        workbook = io.BytesIO()
-        output.write(frame, format, workbook, title=title)
-        emit_bytes(workbook.getvalue(), path)
+        emit_sheets({title: frame}, path)
     elif path:
         with path.open("wb") as file:
             output.write(frame, format, file)
@@ -31,6 +27,14 @@ def emit(
         sys.stdout.flush()
         output.write(frame, format, sys.stdout.buffer)
         sys.stdout.buffer.flush()
+
+
+def emit_sheets(sheets: Mapping[str, pl.DataFrame], path: Path | None = None) -> None:
+    if path is None and sys.stdout.isatty():
+        raise InputError("a workbook cannot be shown here. Add --output FILE.xlsx")
+    workbook = io.BytesIO()
+    output.write_xlsx(sheets, workbook)
+    emit_bytes(workbook.getvalue(), path)
 
 
 def emit_bytes(data: bytes, path: Path | None = None) -> None:

@@ -14,7 +14,9 @@ from marketfiles.common import sources
 from marketfiles.common.output import Format
 from registry.access import viewer_for
 from settlement.reconcile import reconciling
+from settlement.reconcile.outcome import MOST_TESTED, TOLERANCE
 from settlement.reconcile.reading import Mapping, Sign, Unit
+from settlement.reconcile.reconciling import By
 
 app = typer.Typer()
 
@@ -23,16 +25,20 @@ app = typer.Typer()
 def reconcile(
     file: Annotated[Path, typer.Argument(dir_okay=False, help="CSV, xlsx or aseXML, or a zip.")],
     run: Annotated[
-        int | None, typer.Option(help="Default: the latest run with any of the file's days.")
+        int | None, typer.Option(help="Default: each day's latest complete run.")
     ] = None,
-    tolerance: Annotated[
-        float, typer.Option(help="kWh by which a period may differ.")
-    ] = reconciling.TOLERANCE,
+    tolerance: Annotated[float, typer.Option(help="kWh by which a period may differ.")] = TOLERANCE,
+    by: Annotated[
+        By, typer.Option(case_sensitive=False, help="Compare each period, or each day's total.")
+    ] = By.INTERVAL,
     data_types: Annotated[
         list[str] | None,
         typer.Option("--map", metavar="VALUE=MEANING", help="What a DataType means. Repeatable."),
     ] = None,
-    unit: Annotated[Unit, typer.Option(case_sensitive=False, help="Of the file.")] = Unit.KWH,
+    unit: Annotated[
+        Unit | None,
+        typer.Option(case_sensitive=False, help="Default: kWh in RM16 and RM51, MWh in a bill."),
+    ] = None,
     sign: Annotated[
         Sign | None,
         typer.Option(
@@ -44,7 +50,7 @@ def reconcile(
     last: Annotated[date | None, date_option("--to", "Leave out later days.")] = None,
     most_tested: Annotated[
         int, typer.Option(min=0, help="How many differing rows to find causes for.")
-    ] = reconciling.MOST_TESTED,
+    ] = MOST_TESTED,
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
 ) -> None:
@@ -59,17 +65,17 @@ def reconcile(
             viewer=viewer_for(participant),
             first=first,
             last=last,
+            by=by,
             most_tested=most_tested,
         )
     console.say(f"Read as {result.report}: {result.mapping}")
     console.warn(result.warnings)
-    if format is not Format.TABLE:
-        console.emit(result.differences, format, output, title="differences")
-    elif output or not result.agrees:
-        console.emit_text(result.in_words(), output)
-    console.say(
-        f"{result.differences.height:,} of {result.compared:,} rows differ from {result.run} "
-        f"by more than {tolerance:g} kWh in a period."
-    )
+    if format is Format.XLSX:
+        console.emit_sheets(result.sheets(), output)
+    elif format is not Format.TABLE:
+        console.emit(result.differences, format, output)
+    elif (words := result.in_words()) or output:
+        console.emit_text(words, output)
+    console.say(result.summary())
     if not result.agrees:
         raise typer.Exit(1)

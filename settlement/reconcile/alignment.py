@@ -1,6 +1,6 @@
 """Lines a day of the file up against the same day of the run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,16 @@ import polars as pl
 from marketfiles.nem import rm
 from registry.access import Viewer
 from settlement.engine.arrays import Flags, Floats
-from settlement.reconcile.reading import CONT_RATIO, UFEA, Key, Theirs
+from settlement.reconcile.reading import (
+    CONSUMPTION,
+    CONT_RATIO,
+    GENERATION,
+    NET,
+    TOTAL_LOAD,
+    UFEA,
+    Key,
+    Theirs,
+)
 from settlement.reports.nem import settled
 from settlement.reports.nem.settled import COLUMNS
 from settlement.runs.results import Day
@@ -17,6 +26,7 @@ from settlement.runs.results import Day
 # Half the last place that a report prints, for each five-minute interval and for a ratio.
 ENERGY_ROUNDING = 5.01e-7
 RATIO_ROUNDING = 5.01e-5
+ROLES = ("FRMP", "LR", "MDP")
 
 # Values by DataType.
 Series = dict[str, Floats]
@@ -24,7 +34,10 @@ Series = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Row:
-    """One key's day on both sides, in the file's own periods. What a side lacks counts as zero."""
+    """One key's day on both sides, in the file's own periods. What a side lacks counts as zero.
+
+    `rounding` is the most by which printing can have moved one of the file's figures.
+    """
 
     key: Key
     ours: Series
@@ -32,6 +45,7 @@ class Row:
     in_file: bool
     in_run: bool
     tolerance: float
+    rounding: float = 0.0
 
     @cached_property
     def periods(self) -> int:
@@ -49,6 +63,15 @@ class Row:
     def differing_energy(self) -> list[str]:
         return [name for name in self.differing if name != UFEA]
 
+    def summed(self, periods: int) -> "Row":
+        """In fewer, longer periods, in each of which the file's rounding may add up."""
+        ours, theirs = (
+            {name: in_periods(values, periods, name) for name, values in side.items()}
+            for side in (self.ours, self.theirs)
+        )
+        slack = min(self.tolerance, self.rounding) * self.periods / periods
+        return replace(self, ours=ours, theirs=theirs, tolerance=max(self.tolerance, slack))
+
     def beyond(self, name: str, differences: Floats) -> Flags:
         rounding = ENERGY_ROUNDING * len(rm.PERIODS) / self.periods
         return np.abs(differences) > (
@@ -57,9 +80,24 @@ class Row:
 
 
 def in_periods(values: Floats, periods: int, name: str = "") -> Floats:
-    """Five-minute values in a file's periods: energy is added up, and a ratio averaged."""
-    grouped = np.nan_to_num(values).reshape(*values.shape[:-1], periods, len(rm.PERIODS) // periods)
+    """Values in longer periods, such as a file's: energy is added up, and a ratio averaged."""
+    grouped = np.nan_to_num(values).reshape(
+        *values.shape[:-1], periods, values.shape[-1] // periods
+    )
     return grouped.mean(axis=-1) if name == CONT_RATIO else grouped.sum(axis=-1)
+
+
+def net(series: Series) -> Floats:
+    """Net consumption, or a SAPS's total load."""
+    for name in (TOTAL_LOAD, NET):
+        if name in series:
+            return series[name]
+    nothing = np.zeros_like(next(iter(series.values())))
+    return series.get(CONSUMPTION, nothing) - series.get(GENERATION, nothing)
+
+
+def with_net(series: Series) -> Series:
+    return series | {NET: series[CONSUMPTION] - series[GENERATION]}
 
 
 def keys_of(points: pl.DataFrame, names: tuple[str, ...]) -> list[Key]:
@@ -89,10 +127,28 @@ def covered(theirs: Theirs, day: Day, viewer: Viewer) -> pl.Expr:
     return pl.all_horizontal(pl.col("participant").is_in(frmps), *holds)
 
 
+def unseen(theirs: Theirs, day: Day, viewer: Viewer) -> set[Key]:
+    """The keys whose figures the viewer may not see whole: it is not named in them, and they
+    have an NMI that it may not read, or none that it may."""
+    if viewer.operator:
+        return set()
+    visible = day.visible(viewer)
+    hidden = day.settled().join(visible, on="id", how="anti")
+    seen = set(keys_of(visible, theirs.names))
+    whole = seen - set(keys_of(hidden, theirs.names))
+    roles = [at for at, name in enumerate(theirs.names) if name in ROLES]
+    return {
+        key
+        for key in (seen | theirs.days.get(day.date, {}).keys()) - whole
+        if not any(key[at] in viewer.participants for at in roles)
+    }
+
+
 def rows(theirs: Theirs, day: Day, points: pl.DataFrame, *, tolerance: float) -> dict[Key, Row]:
     """`points` are the settled ones that the file covers."""
-    if theirs.kind == rm.RM16.kind:
+    if theirs.kind != rm.RM51.kind:
         keys, figures = settled.rm16_figures(day, points, theirs.names)
+        figures = with_net(figures)
         places = {key: at for at, key in enumerate(keys.rows())}
     else:
         units, figures = settled.rm51_figures(day, points)
@@ -110,5 +166,7 @@ def rows(theirs: Theirs, day: Day, points: pl.DataFrame, *, tolerance: float) ->
             for name in theirs.meanings
         }
         filled = {name: np.nan_to_num(series.get(name, nothing)) for name in theirs.meanings}
-        lined_up[key] = Row(key, ours, filled, key in given, key in places, tolerance)
+        lined_up[key] = Row(
+            key, ours, filled, key in given, key in places, tolerance, theirs.rounding
+        )
     return lined_up

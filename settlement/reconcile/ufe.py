@@ -14,10 +14,9 @@ from settlement.nem.totals import places
 from settlement.nem.ufe import BEARS_UFE
 from settlement.nem.workings import Workings, flags
 from settlement.reconcile.alignment import Row, in_periods, keys_of
-from settlement.reconcile.causes import Finding
+from settlement.reconcile.findings import Finding
 from settlement.reconcile.reading import CONSUMPTION, UFEA, Key
-from settlement.reconcile.suspects import ON_MARKET
-from settlement.reconcile.whatifs import Bench, Cause, WhatIf
+from settlement.reconcile.whatifs import ON_MARKET, Bench, Cause, WhatIf
 from settlement.reports.nem.settled import COLUMNS
 
 NONE_FITS = Finding(
@@ -41,7 +40,8 @@ def explain(bench: Bench, rows: Sequence[Row], found: dict[Key, Finding]) -> dic
 
 
 def _unexplained(row: Row, own: Finding | None) -> Finding:
-    return own if own and not own.whatifs and CONSUMPTION in row.differing else NONE_FITS
+    untestable = own and (own.on_totals or not own.whatifs)
+    return own if own and untestable and CONSUMPTION in row.differing else NONE_FITS
 
 
 def _confirmed(
@@ -54,7 +54,7 @@ def _confirmed(
         own = found.get(row.key)
         area, allocated = expected.get(row.key, (None, np.zeros(INTERVALS)))
         left = row.theirs[UFEA] - in_periods(allocated, row.periods)
-        nearby = [whatif for whatif in whatifs if any(areas[id] == area for id in whatif.ids)]
+        nearby = [whatif for whatif in whatifs if any(areas[id] == area for id in whatif.near)]
         if not row.beyond(UFEA, left).any() and (own or nearby):
             cause = own or Finding.of(nearby)
             how = "consumption" if own else f"the UFE factor of {area}"
@@ -72,10 +72,10 @@ def _for_whole_codes(bench: Bench, whatifs: list[WhatIf]) -> list[WhatIf]:
     points = bench.day.points.filter(ON_MARKET, pl.col("id").is_in(bench.readable.implode()))
     widened = {}
     for whatif in sorted(whatifs, key=lambda whatif: not whatif.guess):
-        if whatif.dlf is not None:
+        if whatif.cause is Cause.OTHER_DLF:
             code = points.filter(id=whatif.ids[0])["dlf"].item()
             widened[code] = replace(whatif, ids=tuple(points.filter(dlf=code)["id"]))
-    others = [whatif for whatif in whatifs if whatif.dlf is None]
+    others = [whatif for whatif in whatifs if whatif.cause is not Cause.OTHER_DLF]
     return [*others, *widened.values()] if widened else []
 
 

@@ -1,8 +1,9 @@
 """Settles some trees again with altered inputs, through the engine itself."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -12,10 +13,11 @@ from registry.access import Viewer
 from settlement.engine import difference, nem
 from settlement.engine.arrays import NONE, Floats, or_zero, sum_by
 from settlement.engine.difference import Flows
-from settlement.nem import standing, workings
+from settlement.meterdata import store
+from settlement.nem import metering, standing, workings
 from settlement.nem.standing import Kind
 from settlement.nem.workings import Workings, flags
-from settlement.reconcile.alignment import Series, keys_of
+from settlement.reconcile.alignment import Series, keys_of, with_net
 from settlement.reconcile.reading import CONSUMPTION, GENERATION, Key, Theirs
 from settlement.reports.nem.settled import saps_figures
 from settlement.runs import readings
@@ -25,6 +27,8 @@ from settlement.runs.results import Day
 Effect = dict[Key, Series]
 
 MOST_POINTS_KEPT = 20_000
+POINTS_PER_READ = 5_000
+ON_MARKET = pl.col("kind").is_not_null()
 
 
 class Cause(StrEnum):
@@ -36,6 +40,10 @@ class Cause(StrEnum):
     NEWER_VERSION = "newer version of the data"
     MISSING_DAY = "missing day"
     OTHER_DLF = "another DLF"
+    UNREGISTERED = "NMI with readings but no registration"
+    PROFILED = "profiled meter"
+    NOT_LOADED = "NMIs not loaded (a hint)"
+    NOT_SETTLED = "not settled"
     NONE_FITS = "none fits"
     NOT_TESTED = "not tested"
 
@@ -46,7 +54,8 @@ class WhatIf:
 
     `streams` are index rows to read instead of the run's. `billed` says whether an off-market
     child also gets a row of its own. `as_zero` reads a missing day as no energy. A `guess` has a
-    figure fitted to the difference, which makes it weaker evidence.
+    figure fitted to the difference, which makes it weaker evidence. `place` is where NMIs go that
+    the run does not have. In `detail`, {} stands for the ids and {dlf} for a factor to be fitted.
     """
 
     cause: Cause
@@ -57,6 +66,34 @@ class WhatIf:
     billed: bool = True
     as_zero: bool = False
     guess: bool = False
+    place: "Place | None" = None
+
+    @property
+    def near(self) -> tuple[str, ...]:
+        """The run's points whose trees or SAPS it changes."""
+        return tuple(self.place.like["id"]) if self.place else self.ids
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Standing data for unregistered NMIs: one of the run's points, altered to suit."""
+
+    like: pl.DataFrame
+    words: str
+    billed: bool
+
+    def given(self, ids: Sequence[str]) -> pl.DataFrame:
+        points = self.like.drop("id").join(pl.DataFrame({"id": ids}), how="cross")
+        return points.select(self.like.columns).with_columns(billed=self.billed)
+
+    def whatif(self, ids: tuple[str, ...], streams: pl.DataFrame) -> WhatIf:
+        on_saps = flags(self.like, standing.ON_SAPS)[0]
+        detail = (
+            f"AEMO's figure is the run's with {{}} {self.words}{'' if on_saps else ', at {dlf}'}. "
+            "Its readings are loaded, but it had no standing data on this day"
+        )
+        dlf = None if on_saps else float(self.like["dlf_factor"][0])
+        return WhatIf(Cause.UNREGISTERED, ids, detail, dlf=dlf, streams=streams, place=self)
 
 
 def switched_on(points: pl.DataFrame, ids: Collection[str]) -> pl.DataFrame:
@@ -80,22 +117,40 @@ class Bench:
     def __init__(self, day: Day, theirs: Theirs, viewer: Viewer) -> None:
         self.day = day
         self.theirs = theirs
+        self.viewer = viewer
         self.visible = day.visible(viewer)
         self.readable = day.visible(viewer, meter_data=True)["id"]
         self.index = readings.index(day.pins, day.date, day.run.market)
         self._groups: dict[str, str] = dict(day.points.select("id", "group").rows())
         self._built: dict[frozenset[str], tuple[Workings, Effect]] = {}
 
+    @cached_property
+    def unregistered(self) -> pl.DataFrame:
+        """Index rows, as loaded by now, of NMIs that the run did not know. Nobody holds a role at
+        those, so they are only for one who reads everything."""
+        if not self.viewer.operator:
+            return self.index.clear()
+        day, pins = self.day, self.day.pins.copy()
+        pins["meter"] = store.pin()
+        index = self.index if pins == day.pins else readings.index(pins, day.date, day.run.market)
+        return index.join(day.points, on="id", how="anti")
+
+    def metered(self, points: pl.DataFrame, index: pl.DataFrame) -> Iterator[Flows]:
+        """The points' energy before losses, whether on-market or not, a part at a time."""
+        read = points.with_columns(pl.col("kind").fill_null(Kind.GRID.value))
+        for part in read.iter_slices(POINTS_PER_READ):
+            yield metering.read(part, index, self.day.date, self.day.pins).metered
+
     def effect(self, whatifs: Sequence[WhatIf]) -> Effect:
         _, before = self.unaltered(whatifs)
         after = self._figures(self.altered(whatifs))
         return {
-            key: {name: values - before[key][name] for name, values in series.items()}
+            key: {name: v - before.get(key, {}).get(name, 0) for name, v in series.items()}
             for key, series in after.items()
         }
 
     def unaltered(self, whatifs: Sequence[WhatIf]) -> tuple[Workings, Effect]:
-        ids = [id for whatif in whatifs for id in whatif.ids]
+        ids = [id for whatif in whatifs for id in whatif.near]
         groups = frozenset(self._groups[id] for id in ids)
         if groups not in self._built:
             if sum(kept.points.height for kept, _ in self._built.values()) > MOST_POINTS_KEPT:
@@ -149,6 +204,8 @@ class Bench:
             index = with_streams(index, streams)
         billed = pl.col("billed") & ~pl.col("id").is_in(unbilled)
         points = points.with_columns(billed=billed)
+        added = [whatif.place.given(whatif.ids) for whatif in whatifs if whatif.place]
+        points = pl.concat([points, *added]).sort("group", "id")
         return workings.build(points, index, self.day.date, self.day.pins)
 
     def _figures(self, worked: Workings) -> Effect:
@@ -157,7 +214,7 @@ class Bench:
             points, figures = saps_figures(worked)
         else:
             points, settled = worked.points, worked.result.settled
-            figures = {CONSUMPTION: settled.consumption, GENERATION: settled.generation}
+            figures = with_net({CONSUMPTION: settled.consumption, GENERATION: settled.generation})
         keys = keys_of(points, self.theirs.names)
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         group = np.where(points["billed"].to_numpy(), [numbers[key] for key in keys], NONE)

@@ -1,5 +1,6 @@
 """Comparing a run with AEMO's RM16 or RM51."""
 
+from functools import partial
 from typing import Any
 
 from django.urls import path
@@ -10,9 +11,12 @@ from gatemeter.api.base import Route, operation
 from gatemeter.http import bodies, downloads
 from gatemeter.http.fields import Code, File, Id, Span, Strict, Word
 from gatemeter.services.accounts import permissions
+from marketfiles.common import output
 from marketfiles.common.output import Format
 from settlement.reconcile import reconciling
+from settlement.reconcile.outcome import TOLERANCE
 from settlement.reconcile.reading import Mapping, Sign, Unit
+from settlement.reconcile.reconciling import By
 
 
 class AnswerFormat(Strict):
@@ -21,10 +25,10 @@ class AnswerFormat(Strict):
 
 class TheirReport(Span):
     file = File(help_text="An RM16 or RM51, as CSV, xlsx or aseXML, or a zip.")
-    run = Id(required=False, help_text="Default: the latest with any of the file's days.")
+    run = Id(required=False, help_text="Default: each day's latest complete run.")
     participant = Code(required=False, help_text="Only what this one of yours may see.")
     tolerance = serializers.FloatField(
-        default=reconciling.TOLERANCE, min_value=0, help_text="kWh by which a period may differ."
+        default=TOLERANCE, min_value=0, help_text="kWh by which a period may differ."
     )
     map = serializers.ListField(
         child=serializers.CharField(max_length=100),
@@ -32,17 +36,25 @@ class TheirReport(Span):
         max_length=100,
         help_text="VALUE=MEANING, for each DataType that is not named as Gatemeter names it.",
     )
-    unit = Word(Unit, default=Unit.KWH.value)
+    by = Word(By, default=By.INTERVAL.value, help_text="Compare each period, or each day's total.")
+    unit = Word(Unit, required=False, help_text="Default: kWh in RM16 and RM51, MWh in a bill.")
     sign = Word(Sign, required=False, help_text="Default: as Gatemeter writes that report.")
 
 
 class Reconciliation(serializers.Serializer):
     agrees = serializers.BooleanField()
-    run = serializers.IntegerField(source="run.pk")
+    summary = serializers.CharField()
+    run = serializers.IntegerField(help_text="The latest of `runs`.")
+    runs = serializers.ListField(child=serializers.IntegerField())
+    unsettled = serializers.ListField(
+        child=serializers.DateField(), help_text="The file's days that could not be compared."
+    )
+    stale = serializers.ListField(child=serializers.DateField(), source="view.stale")
     report = serializers.CharField()
     mapping = serializers.CharField(help_text="How the file was read.")
-    tolerance = serializers.FloatField()
+    tolerance = serializers.FloatField(source="limits.tolerance")
     compared = serializers.IntegerField(help_text="How many rows.")
+    set_aside = serializers.IntegerField(help_text="How many rows you may not see.")
     warnings = serializers.ListField(child=serializers.CharField())
     differences = serializers.ListField(
         child=serializers.DictField(), source="differences.to_dicts", help_text="With each cause."
@@ -59,18 +71,23 @@ class Reconcile(Route):
         """Compare your part of a run with AEMO's report, and name each difference's cause."""
         viewer = permissions.narrowed(self.user, body.get("participant"))
         sign = Sign(body["sign"]) if "sign" in body else None
+        unit = Unit(body["unit"]) if "unit" in body else None
         with bodies.on_disk(body["file"]) as source:
             result = reconciling.reconcile(
                 source,
                 run=body.get("run"),
                 tolerance=body["tolerance"],
-                mapping=Mapping(body["map"], Unit(body["unit"]), sign),
+                mapping=Mapping(body["map"], unit, sign),
                 viewer=viewer,
                 first=body.get("first"),
                 last=body.get("last"),
+                by=By(body["by"]),
             )
-        if query["format"] != Format.JSON:
-            return downloads.of_frame("differences", result.differences, Format(query["format"]))
+        if query["format"] == Format.XLSX:
+            workbook = partial(output.write_xlsx, result.sheets())
+            return downloads.download("differences", Format.XLSX, workbook)
+        if query["format"] == Format.CSV:
+            return downloads.of_frame("differences", result.differences, Format.CSV)
         return Reconciliation(result).data
 
 

@@ -1,9 +1,10 @@
-"""Keeps a user's last few reconciliations, so that their lists can be sorted and exported."""
+"""Keeps a user's last few reconciliations, so that they can be listed, sorted and exported."""
 
 import io
 import json
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import polars as pl
@@ -13,44 +14,91 @@ from django.utils import timezone
 
 from marketfiles.common.errors import NotFound
 from registry.access import Viewer
-from settlement.reconcile.reconciling import Reconciliation
+from settlement.reconcile.outcome import Reconciliation
+from settlement.runs.view import worded
 
-MOST_KEPT = 10
+MOST_KEPT = 20
+ID = "%Y%m%d%H%M%S%f"
 
 
 @dataclass(frozen=True)
 class Kept:
     id: str
     facts: dict[str, Any]
-    differences: pl.DataFrame
+    content: bytes
+
+    @property
+    def made_at(self) -> datetime:
+        return datetime.strptime(self.id, ID).replace(tzinfo=UTC)
+
+    @property
+    def differences(self) -> pl.DataFrame:
+        return pl.read_parquet(self.content)
 
 
 def keep(result: Reconciliation, *, file: str, user_id: int, viewer: Viewer) -> str:
-    facts = {
-        name: getattr(result, name)
-        for name in ("report", "mapping", "tolerance", "compared", "warnings")
-    } | {"file": file, "run": result.run.pk, "viewer": _rights(viewer)}
+    named = ("report", "mapping", "compared", "warnings", "run", "runs", "agrees")
+    facts = {name: getattr(result, name) for name in named} | {
+        "title": f"{result.report} against {result.view}",
+        "summary": result.summary(),
+        "days": worded([(result.view.first, result.view.last)]),
+        "run_of": {str(day.date): day.run.pk for day in result.view.days()},
+        "file": file,
+        "viewer": _rights(viewer),
+    }
     content = io.BytesIO()
     result.differences.write_parquet(content, metadata={"facts": json.dumps(facts)})
-    id = f"{timezone.now():%Y%m%d%H%M%S%f}"
+    id = format(timezone.now(), ID)
     default_storage.save(_path(user_id, id), ContentFile(content.getvalue()))
-    _, names = default_storage.listdir(_folder(user_id))
-    for name in sorted(names)[:-MOST_KEPT]:
-        default_storage.delete(f"{_folder(user_id)}/{name}")
+    names = _names(user_id)
+    newest = sorted({name.partition(".")[0] for name in names})[-MOST_KEPT:]
+    for name in names:
+        if name.partition(".")[0] not in newest:
+            default_storage.delete(f"{_folder(user_id)}/{name}")
     return id
 
 
 def find(id: str, *, user_id: int, viewer: Viewer) -> Kept:
+    if kept := _read(id, user_id, viewer):
+        return kept
+    raise NotFound("that reconciliation is no longer kept. Reconcile the file again")
+
+
+def listed(*, user_id: int, viewer: Viewer) -> list[Kept]:
+    """The newest first."""
+    ids = sorted({name.partition(".")[0] for name in _names(user_id)}, reverse=True)
+    return [kept for id in ids if (kept := _read(id, user_id, viewer))]
+
+
+def _read(id: str, user_id: int, viewer: Viewer) -> Kept | None:
     """One made under other rights is not shown, since it may hold what is no longer theirs."""
-    gone = NotFound("that reconciliation is no longer kept. Reconcile the file again")
     if not re.fullmatch("[0-9]{20}", id) or not default_storage.exists(_path(user_id, id)):
-        raise gone
+        return None
     with default_storage.open(_path(user_id, id)) as file:
         content = file.read()
     facts = json.loads(pl.read_parquet_metadata(io.BytesIO(content))["facts"])
     if facts["viewer"] != _rights(viewer):
-        raise gone
-    return Kept(id, facts, pl.read_parquet(content))
+        return None
+    return Kept(id, facts if "summary" in facts else _of_the_first_release(facts, content), content)
+
+
+def _of_the_first_release(facts: dict[str, Any], content: bytes) -> dict[str, Any]:
+    differing, run = pl.read_parquet(content).height, facts["run"]
+    return facts | {
+        "title": f"{facts['report']} against run {run}",
+        "summary": f"{differing:,} of {facts['compared']:,} rows differ from run {run} by more "
+        f"than {facts['tolerance']:g} kWh in a period.",
+        "agrees": facts["compared"] > 0 and not differing,
+        "runs": [run],
+        "run_of": {},
+    }
+
+
+def _names(user_id: int) -> list[str]:
+    try:
+        return default_storage.listdir(_folder(user_id))[1]
+    except FileNotFoundError:
+        return []
 
 
 def _rights(viewer: Viewer) -> list[Any]:

@@ -18,13 +18,19 @@ from marketfiles.common import limits
 from marketfiles.common.errors import InputError
 from registry.markets import Market
 from settlement.reconcile import reconciling
+from settlement.reconcile.outcome import TOLERANCE
 from settlement.reconcile.reading import Mapping, Sign, Unit
+from settlement.reconcile.reconciling import By
+from settlement.reconcile.whatifs import Cause
 from settlement.runs import queries
 
 # The messages that these come from are written for the command.
 IN_PLAIN_WORDS = {
     "with --map VALUE=MEANING": "under Data types, as VALUE=MEANING",
     "Raise --most-tested": "Reconcile fewer days at a time",
+    "with --by day": "each day's total",
+    "check --unit": "check the unit",
+    "check --sign": "check the signs",
 }
 
 
@@ -35,15 +41,24 @@ class ReconcileForm(fields.SpanForm):
         help_text="CSV, Excel or aseXML, or a zip of them.",
         error_messages={"required": "Choose a file."},
     )
-    run = fields.RunField(blank="The latest run with any of the file's days")
+    run = fields.RunField(blank="Each day's latest run")
     tolerance = forms.FloatField(
         min_value=0,
-        initial=reconciling.TOLERANCE,
+        initial=TOLERANCE,
         help_text="The kWh by which a period may differ.",
+    )
+    by = forms.ChoiceField(
+        label="Compare",
+        required=False,
+        choices=[(By.INTERVAL.value, "Each period"), (By.DAY.value, "Each day's total")],
     )
     unit = forms.ChoiceField(
         label="Unit of the file",
-        choices=[(unit.value, unit.value) for unit in (Unit.KWH, Unit.MWH, Unit.WH)],
+        required=False,
+        choices=[
+            ("", "Usual: kWh in RM16 and RM51, MWh in a bill"),
+            *((unit.value, unit.value) for unit in (Unit.KWH, Unit.MWH, Unit.WH)),
+        ],
     )
     sign = forms.ChoiceField(
         label="Signs in the file",
@@ -72,8 +87,9 @@ class Reconcile(SettlementPage):
     def content(self) -> dict[str, Any]:
         return {
             "title": "Reconcile",
-            "lede": "Compare AEMO's report with a run, and see which NMI explains each difference.",
+            "lede": "Compare AEMO's figures with yours, and see what explains each difference.",
             "form": self.form(),
+            "past": reconciliations.listed(user_id=self.user.pk, viewer=self.viewer),
         }
 
     def post(self, request: HttpRequest) -> Any:
@@ -89,15 +105,17 @@ class Reconcile(SettlementPage):
     def reconcile(self, given: dict[str, Any]) -> str:
         self.check_size(limits.TABLE_FILE)
         sign = Sign(given["sign"]) if given["sign"] else None
+        unit = Unit(given["unit"]) if given["unit"] else None
         with on_disk(given["file"]) as source:
             result = reconciling.reconcile(
                 source,
                 run=given["run"] and given["run"].pk,
                 tolerance=given["tolerance"],
-                mapping=Mapping([given["data_types"]], Unit(given["unit"]), sign),
+                mapping=Mapping([given["data_types"]], unit, sign),
                 viewer=self.viewer,
                 first=given["first"],
                 last=given["last"],
+                by=By(given["by"] or By.INTERVAL),
             )
         return reconciliations.keep(
             result, file=source.name, user_id=self.user.pk, viewer=self.viewer
@@ -124,15 +142,18 @@ class Outcome(SettlementPage):
         same_throughout = [n for n in ("lr", "mdp") if n in rows and rows[n].n_unique() < 2]
 
         def explanation(row: Row) -> str | None:
+            """An unregistered NMI has no figure to explain."""
             suspect = (row["cause_nmis"] or "").partition(" ")[0]
-            return of_point("explain", id=suspect, run=facts["run"], date=row["date"])
+            if not row["date"] or Cause.UNREGISTERED in row["cause"]:
+                return None
+            run = facts["run_of"].get(str(row["date"]), facts["run"])
+            return of_point("explain", id=suspect, run=run, date=row["date"])
 
         return {
-            "title": f"{facts['report'].upper()} against run {facts['run']}",
+            "title": facts["title"],
             "lede": facts["file"],
             "trail": [("Reconcile", to("reconcile"))],
             "facts": facts,
-            "differing": rows.height,
             "causes": rows["cause"].value_counts().sort("count", "cause", descending=True).rows(),
             "listing": listings.of_frame(
                 self.request,

@@ -96,7 +96,8 @@ def test_one_participants_file_is_compared_only_for_it(cli, write, reconcile):
     assert (row["cause"], row["cause_nmis"]) == ("child not subtracted", SHOP)
     assert f"Fits as well: missing day ({SHOP})" in row["detail"]
     outsider = reconcile(own(changed(SHOP, end="")), "--participant", "RETAILC")
-    assert {(row["ours"], row["cause_nmis"]) for row in outsider.rows} == {("", "")}
+    assert outsider.rows == []
+    assert "No row could be compared. Set aside, as not yours to see: 3." in outsider.err
 
 
 def test_a_day_that_the_run_lacks_is_suspected_then_confirmed(cli, write, reconcile):

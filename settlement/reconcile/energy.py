@@ -1,0 +1,159 @@
+"""Compares an RM16 or RM51 with the settled days, and explains each row that differs."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from marketfiles.common.errors import Problems
+from registry.access import Viewer
+from settlement.reconcile import alignment, scope, ufe
+from settlement.reconcile.alignment import Row
+from settlement.reconcile.causes import Tester
+from settlement.reconcile.findings import Finding
+from settlement.reconcile.outcome import FINDING, Limits, Reconciliation
+from settlement.reconcile.reading import CONT_RATIO, MEANINGS, NET, UFEA, Key, Theirs
+from settlement.reconcile.whatifs import Bench, Cause
+from settlement.runs import figures
+from settlement.runs.gaps import named
+from settlement.runs.results import Day
+from settlement.runs.view import View
+
+FIGURES = ("ours", "theirs", "day_difference")
+ABSENT_DAY = Finding(Cause.MISSING_DAY, "The file has no rows at all for this day")
+UNTESTED = Finding(Cause.NOT_TESTED, "Too many rows differ to test them all. Raise --most-tested")
+UNSETTLED = Finding(
+    Cause.NOT_SETTLED, "No complete run has this day. Settle it and reconcile again"
+)
+
+
+def compare(
+    theirs: Theirs, asked: scope.Asked, viewer: Viewer, limits: Limits, warnings: Problems
+) -> Reconciliation:
+    days = asked.among(theirs.days)
+    view = asked.widened(asked.view(days))
+    theirs = _net_or_consumption(theirs, view, viewer)
+    held = {*theirs.meanings, *(MEANINGS[theirs.kind][:2] if NET in theirs.meanings else ())}
+    if absent := [name for name in MEANINGS[theirs.kind] if name not in held]:
+        warnings.add(f"not compared, having no rows in the file: {named(absent)}")
+    found: list[dict[str, Any]] = []
+    compared, set_aside, left_out = 0, 0, set()
+    for day in view.days():
+        rows, unseen, outside = lined_up(theirs, day, viewer, limits.tolerance)
+        shown = {key: row.summed(1) for key, row in rows.items()} if limits.by_day else rows
+        compared += len(rows) * len(theirs.meanings)
+        set_aside += len(unseen) * len(theirs.meanings)
+        left_out |= outside
+        if differing := [row for row in shown.values() if row.differing]:
+            findings = _explain(day, theirs, viewer, rows, differing, limits)
+            found += [d for row in differing for d in _differences(day, theirs, row, findings)]
+    if left_out:
+        warnings.add(f"not compared, being outside the file: rows of {named(sorted(left_out))}")
+    unsettled = sorted(set(days) - set(view.dates))
+    return Reconciliation(
+        view=view,
+        report=theirs.kind,
+        mapping=theirs.mapping_used,
+        limits=limits,
+        compared=compared,
+        differing=len(found),
+        differences=_frame(found, [] if view.named else unsettled, theirs),
+        unsettled=unsettled,
+        set_aside=set_aside,
+        warnings=[*warnings.lines(), *scope.warnings(view)],
+    )
+
+
+def lined_up(
+    theirs: Theirs, day: Day, viewer: Viewer, tolerance: float
+) -> tuple[dict[Key, Row], set[Key], set[str]]:
+    """The day's rows, the file's keys that are set aside, and the FRMPs that it does not cover."""
+    settled = day.settled(viewer)
+    covered = alignment.covered(theirs, day, viewer).fill_null(False)
+    rows = alignment.rows(theirs, day, settled.filter(covered), tolerance=tolerance)
+    unseen = alignment.unseen(theirs, day, viewer)
+    outside = settled.filter(~covered, "FRMP" in theirs.names)["participant"].drop_nulls()
+    return (
+        {key: row for key, row in rows.items() if key not in unseen},
+        unseen & theirs.days.get(day.date, {}).keys(),
+        set(outside),
+    )
+
+
+def traced(tester: Tester, rows: list[Row], limits: Limits) -> dict[Key, Finding]:
+    """The cause of each row's difference in energy. The largest are tested first."""
+    differing = sorted(
+        (row for row in rows if row.differing_energy),
+        key=lambda row: -sum(np.abs(values).sum() for values in row.residual.values()),
+    )
+    return {
+        row.key: tester.explain(row) if limits.allows_a_test() else UNTESTED for row in differing
+    }
+
+
+def _net_or_consumption(theirs: Theirs, view: View, viewer: Viewer) -> Theirs:
+    """Whichever reading of the file is nearer to the settled days. With no generation, either."""
+    if not theirs.net_assumed:
+        return theirs
+
+    def distance(reading: Theirs) -> float:
+        rows = (row for day in view.days() for row in lined_up(reading, day, viewer, 0)[0].values())
+        return sum(float(np.abs(alignment.net(row.residual)).sum()) for row in rows if row.in_file)
+
+    return min(theirs.as_consumption(), theirs, key=distance)
+
+
+def _explain(
+    day: Day, theirs: Theirs, viewer: Viewer, rows: dict[Key, Row], shown: list[Row], limits: Limits
+) -> dict[tuple[Key, bool], Finding]:
+    """By key, and whether it is the finding for UFEA. `rows` are in the file's own periods, which
+    say more of a cause than the totals that may be `shown`."""
+    if day.date not in theirs.days:
+        return {(key, is_ufe): ABSENT_DAY for key in rows for is_ufe in (False, True)}
+    bench = Bench(day, theirs, viewer)
+    # A total can differ though no period does, by a little in each.
+    differing = [
+        rows[r.key] if set(r.differing) <= set(rows[r.key].differing) else r for r in shown
+    ]
+    tester = Tester(bench, rows, by_day=limits.by_day)
+    energy = traced(tester, differing, limits)
+    of_ufe = ufe.explain(bench, [row for row in differing if UFEA in row.differing], energy)
+    return {(key, False): finding for key, finding in energy.items()} | {
+        (key, True): finding for key, finding in of_ufe.items()
+    }
+
+
+def _differences(
+    day: Day, theirs: Theirs, row: Row, findings: dict[tuple[Key, bool], Finding]
+) -> Iterator[dict[str, Any]]:
+    for name in row.differing:
+        residual = row.residual[name]
+        worst = int(np.abs(residual).argmax())
+        whole_day = row.periods == 1
+        yield {
+            "date": day.date,
+            **{column.lower(): part for column, part in zip(theirs.names, row.key, strict=True)},
+            "data_type": name,
+            "periods": None if whole_day else int(row.beyond(name, residual).sum()),
+            "worst_period": None if whole_day else worst + 1,
+            "ours": float(row.ours[name][worst]) if row.in_run else None,
+            "theirs": float(row.theirs[name][worst]) if row.in_file else None,
+            "day_difference": None if name == CONT_RATIO else float(residual.sum()),
+            **findings[row.key, name == UFEA].columns(),
+        }
+
+
+def _frame(found: list[dict[str, Any]], unsettled: list[date], theirs: Theirs) -> pl.DataFrame:
+    key = ["tni", "nmi"] if "NMI" in theirs.names else ["tni", "frmp", "lr", "mdp"]
+    schema: dict[str, pl.DataType] = {
+        "date": pl.Date(),
+        **dict.fromkeys([*key, "data_type"], pl.String()),
+        **dict.fromkeys(["periods", "worst_period"], pl.Int64()),
+        **dict.fromkeys(FIGURES, pl.Float64()),
+        **FINDING,
+    }
+    rows = found + [{"date": day, **UNSETTLED.columns()} for day in unsettled]
+    frame = pl.DataFrame(rows, schema=schema).sort("date", maintain_order=True)
+    return frame.with_columns(figures.rounded(pl.col(FIGURES)))

@@ -1,0 +1,78 @@
+"""A what-if tried against a row, and what is reported of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from settlement.reconcile.alignment import Row, Series, in_periods
+from settlement.reconcile.reading import UFEA
+from settlement.reconcile.whatifs import Bench, Effect, WhatIf
+from settlement.runs.gaps import named
+
+MOST_NMIS_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`whatifs` are those that the engine confirmed: in every period, unless only `on_totals`."""
+
+    cause: str
+    detail: str
+    ids: tuple[str, ...] = ()
+    whatifs: tuple[WhatIf, ...] = ()
+    on_totals: bool = False
+
+    @classmethod
+    def of(cls, whatifs: Sequence[WhatIf]) -> "Finding":
+        return cls(
+            "; ".join(dict.fromkeys(whatif.cause for whatif in whatifs)),
+            "; ".join(whatif.detail.replace("{}", named(whatif.ids), 1) for whatif in whatifs),
+            tuple(dict.fromkeys(id for whatif in whatifs for id in whatif.ids)),
+            tuple(whatifs),
+        )
+
+    def columns(self) -> dict[str, str | None]:
+        return {
+            "cause": str(self.cause),
+            "cause_nmis": " ".join(self.ids[:MOST_NMIS_LISTED]) or None,
+            "detail": f"{self.detail}.",
+        }
+
+
+@dataclass(frozen=True)
+class Trial:
+    whatifs: tuple[WhatIf, ...]
+    effect: Effect
+
+    @classmethod
+    def on(cls, bench: Bench, *whatifs: WhatIf) -> "Trial":
+        return cls(whatifs, bench.effect(whatifs))
+
+    @property
+    def guess(self) -> bool:
+        return any(whatif.guess for whatif in self.whatifs)
+
+    def moves(self, row: Row) -> Series:
+        series = self.effect.get(row.key, {})
+        nothing = np.zeros(row.periods)
+        return {
+            name: in_periods(series[name], row.periods, name) if name in series else nothing
+            for name in row.residual
+            if name != UFEA
+        }
+
+    def left(self, row: Row) -> Series:
+        return {name: row.residual[name] - moved for name, moved in self.moves(row).items()}
+
+    def agrees(self, row: Row) -> bool:
+        return not any(row.beyond(name, left).any() for name, left in self.left(row).items())
+
+    def fits(self, row: Row) -> bool:
+        """It must remove most of the difference, not just nudge it within the tolerance."""
+        left = self.left(row)
+        return all(
+            not row.beyond(name, left[name]).any()
+            and np.abs(left[name]).max() <= np.abs(row.residual[name]).max() / 2
+            for name in row.differing_energy
+        )
