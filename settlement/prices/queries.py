@@ -54,6 +54,12 @@ def pin() -> Pin:
     return Pin(series=latest, registry=registry.latest_version())
 
 
+def any_loaded() -> bool:
+    """Whether there is any regional or SAPS price at all."""
+    regional = DaySeries.objects.filter(kind=DaySeries.Kind.PRICE)
+    return regional.exists() or SAPS_PRICES.model._default_manager.exists()
+
+
 def winning(kind: str, *where: Q, pin: Pin | None = None) -> QuerySet[DaySeries]:
     """The version in force of each day. `where` may name `subject` and `day`."""
     versions = DaySeries.objects.filter(*where, kind=kind)

@@ -18,6 +18,7 @@ from registry.codes import Role
 from registry.markets import Market
 from registry.models import Change
 from settlement.models.runs import Run
+from settlement.prices import queries as prices
 from settlement.runs import results, summaries
 from settlement.runs.gaps import Severity
 from validation.models.findings import State
@@ -25,6 +26,7 @@ from validation.requests import queries as requests
 from validation.sdq import queries as sdq
 
 MOST_ROWS = 6
+MONEY_GAPS = ["NO-PRICE", "NO-TLF"]
 TREND_DAYS = 90
 MARKET_NAMES = {Market.NEM: "Australia", Market.NZ: "New Zealand"}
 OPERATOR_TASKS = {
@@ -112,12 +114,16 @@ class LatestRuns(Page):
         return content
 
     def summary(self, run: Run) -> dict[str, Any]:
-        summary = {"run": run, "market": MARKET_NAMES[Market(run.market)]}
+        summary: dict[str, Any] = {"run": run, "market": MARKET_NAMES[Market(run.market)]}
         if run.state not in (Run.State.COMPLETE, Run.State.REFUSED):
             return summary
         count, first = 0, []
+        # Someone who has loaded no price is asking about energy, unless a final was refused.
+        energy_only = run.state == Run.State.COMPLETE and not prices.any_loaded()
         for day in results.days(run) if run.gaps else ():
             gaps = summaries.gaps_for(day, self.viewer).filter(severity=Severity.GAP.value)
+            if energy_only and (unpriced := gaps["code"].is_in(MONEY_GAPS)).any():
+                gaps, summary["unpriced"] = gaps.filter(~unpriced), True
             count += gaps.height
             first += gaps.head(MOST_ROWS).with_columns(date=day.date).to_dicts()
         return summary | {"finished": True, "count": count, "gaps": first[:MOST_ROWS]}
