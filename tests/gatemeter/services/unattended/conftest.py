@@ -32,3 +32,21 @@ def empty_cluster(tmp_path):
     with Cluster(tmp_path, **BRISK) as empty:
         yield empty
         print(empty.logs())
+
+
+@pytest.fixture
+def night(cli, settings, tmp_path):
+    """Puts some files in the inbox, does that night, and returns all that it said."""
+    tray = tmp_path / "inbox"
+    tray.mkdir()
+    place = {"BACKEND": "django.core.files.storage.FileSystemStorage"}
+    settings.STORAGES = settings.STORAGES | {"inbox": place | {"OPTIONS": {"location": tray}}}
+    settings.GATEMETER_INBOX_QUIET_SECONDS = 0
+
+    def run(today, *arrivals, code=0):
+        for file in arrivals:
+            shutil.copy(file, tray)
+        done = cli("nightly", "--today", today, code=code)
+        return done.out + done.err
+
+    return run

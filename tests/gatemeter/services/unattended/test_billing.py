@@ -1,7 +1,6 @@
 """Days settled one at a time, what was billed, and finals that are owed."""
 
 import io
-import shutil
 
 import openpyxl
 import pytest
@@ -15,23 +14,6 @@ from tests.support import CASES
 
 CSV = ("--format", "csv")
 WEEK = ("--from", "2026-08-09", "--to", "2026-08-15")
-
-
-@pytest.fixture
-def night(cli, settings, tmp_path):
-    tray = tmp_path / "inbox"
-    tray.mkdir()
-    place = {"BACKEND": "django.core.files.storage.FileSystemStorage"}
-    settings.STORAGES = settings.STORAGES | {"inbox": place | {"OPTIONS": {"location": tray}}}
-    settings.GATEMETER_INBOX_QUIET_SECONDS = 0
-
-    def run(today, *arrivals, code=0):
-        for file in arrivals:
-            shutil.copy(file, tray)
-        done = cli("nightly", "--today", today, code=code)
-        return done.out + done.err
-
-    return run
 
 
 def summary(cli, *options, code=0):
