@@ -34,6 +34,9 @@ ACCUMULATION_ROW = STREAM | {
     "end": pl.Date(),
     "total": pl.Int64(),
     "quality": pl.String(),
+    # Blank where the file gave none, and null in what the first release stored.
+    "previous_dial": pl.String(),
+    "dial": pl.String(),
 }
 
 
@@ -59,6 +62,11 @@ class Intervals:
     @property
     def missing(self) -> NDArray[np.bool_]:
         return self.quality == MISSING
+
+
+def listed_suffixes(column: str) -> pl.Expr:
+    """An NMI configuration, such as E1B1, as a list."""
+    return pl.col(column).str.extract_all("..")
 
 
 def as_decimal(millionths: pl.Expr) -> pl.Expr:

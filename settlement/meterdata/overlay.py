@@ -3,12 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 
 import polars as pl
 
 from marketfiles.common.errors import MOST_LISTED, Problems
+from registry.markets import Market
 from registry.merging import Counts
-from settlement.meterdata import store, versions
+from settlement.meterdata import exchanges, store, versions
 
 ROWS_PER_PASS = 250_000
 # Stands in for the import numbers that the new files will get: after every stored one.
@@ -35,13 +37,16 @@ class Comparison:
         """Takes in index rows that have a `file`, a share of their ids at a time."""
         passes = -(-rows // ROWS_PER_PASS)
         content = store.SPAN_CONTENT if accumulated else store.DAY_CONTENT
-        columns = [*content, "stamp", "import_id", "line", "file"]
+        columns = [*content, "stamp", "import_id", "line", "file", "serial"]
+        columns += ["previous_dial", "dial"] if accumulated else ["periods", "missing", "estimated"]
         new = new.with_columns(import_id=pl.col("position").cast(pl.Int64) + NEW).select(columns)
         for share in range(passes):
             part = new.filter(pl.col("id").hash() % passes == share).collect(engine="streaming")
             if part.height:
                 stored = self._stored(part, market, accumulated).select(columns)
-                self._compare(stored.collect(engine="streaming"), part, repeats, accumulated)
+                self._compare(
+                    stored.collect(engine="streaming"), part, repeats, market, accumulated
+                )
 
     def _stored(self, new: pl.DataFrame, market: str, accumulated: bool) -> pl.LazyFrame:
         ids = new["id"].unique()
@@ -53,18 +58,24 @@ class Comparison:
         return rows.filter(pl.col("day").is_in(days.implode()))
 
     def _compare(
-        self, stored: pl.DataFrame, new: pl.DataFrame, repeats: list[int], accumulated: bool
+        self,
+        stored: pl.DataFrame,
+        new: pl.DataFrame,
+        repeats: list[int],
+        market: str,
+        accumulated: bool,
     ) -> None:
-        winning = versions.winning_spans if accumulated else versions.winning_days
+        winning = partial(_winning, nem=market == Market.NEM, accumulated=accumulated)
         content = store.SPAN_CONTENT if accumulated else store.DAY_CONTENT
         every = pl.concat([stored, new])
         before, after = winning(stored), winning(every)
         fresh = after.filter(IS_NEW).join(before, on=content, how="anti", nulls_equal=True)
+        lost = before.join(after, on=content, how="anti", nulls_equal=True)
         if accumulated:
-            met = fresh.join(before, on=versions.STREAM, suffix="_old")
+            met = fresh.join(lost, on=versions.STREAM, suffix="_old")
             changed = met.filter(versions.spans_meet("_old")).unique(content)
         else:
-            changed = fresh.join(before, on=versions.STREAM_DAY, how="semi")
+            changed = fresh.join(lost, on=versions.STREAM_DAY, how="semi")
         self._count("rows", new)
         self._count("changed", changed)
         self._count("added", fresh.join(changed, on=content, how="anti", nulls_equal=True))
@@ -73,23 +84,19 @@ class Comparison:
             both = pl.concat([without, after]).select(content)
             self.repeats_matter = not both.unique(keep="none").is_empty()
         if after.height < every.height:
-            self._warn(every, fresh, content, accumulated)
+            losers = every.join(after, on=content, how="anti", nulls_equal=True)
+            self._warn(losers, fresh, accumulated)
+        if accumulated and market == Market.NEM and fresh.height:
+            self._warn_of_chains(after)
 
     def _count(self, what: str, rows: pl.DataFrame) -> None:
         for import_id, count in rows.group_by("import_id").len().rows():
             self.tally[import_id - NEW, what] += count
 
-    def _warn(
-        self, every: pl.DataFrame, fresh: pl.DataFrame, content: list[str], accumulated: bool
-    ) -> None:
+    def _warn(self, losers: pl.DataFrame, fresh: pl.DataFrame, accumulated: bool) -> None:
         """Notes each new winner that replaced other values on nothing but its later arrival."""
         key = versions.STREAM if accumulated else versions.STREAM_DAY
-        clashes = fresh.join(every, on=[*key, "stamp"], suffix="_old", nulls_equal=True).filter(
-            pl.any_horizontal(
-                pl.col(name).ne_missing(pl.col(f"{name}_old"))
-                for name in content
-                if name not in key
-            ),
+        clashes = fresh.join(losers, on=[*key, "stamp"], suffix="_old", nulls_equal=True).filter(
             versions.spans_meet("_old") if accumulated else pl.lit(True),
             # Between imports, replacing a reading that has no stamp is the ordinary way to revise.
             pl.col("stamp").is_not_null() | (pl.col("import_id_old") >= NEW),
@@ -107,3 +114,22 @@ class Comparison:
                 line=row["line"],
             )
         self.warnings.unlisted += max(clashes.height - MOST_LISTED, 0)
+
+    def _warn_of_chains(self, winners: pl.DataFrame) -> None:
+        pairs = versions.overlapping(winners.sort(versions.ARRIVAL).with_row_index("arrival"))
+        pairs = pairs.filter(versions.chained(), pl.col("import_id_later") >= NEW)
+        for row in pairs.sort("arrival_later").head(MOST_LISTED).iter_rows(named=True):
+            self.warnings.add(
+                f"{row['id']} {row['suffix']} from {row['start_later']} overlaps the reading in "
+                f"{row['file']}, line {row['line']}, but one follows on from the other. Both count",
+                file=row["file_later"],
+                line=row["line_later"],
+            )
+        self.warnings.unlisted += max(pairs.height - MOST_LISTED, 0)
+
+
+def _winning(rows: pl.DataFrame, *, nem: bool, accumulated: bool) -> pl.DataFrame:
+    if accumulated:
+        return versions.winning_spans(rows, nem13=nem)
+    # The new rows' values are not in the store yet.
+    return exchanges.winning_days(rows, None).drop("joined") if nem else versions.winning_days(rows)

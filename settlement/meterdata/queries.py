@@ -22,6 +22,7 @@ from settlement.meterdata.store import Ids, Pin
 ROWS_PER_PASS = 2_000_000
 TOTALLED_UNITS = ["kWh", "kVArh"]
 STREAM = ["id", "suffix", "flow", "unit"]
+EXCHANGE = ["serial", "periods", "missing", "estimated", "quality", "folder", "segment", "row"]
 SERIES = dict.fromkeys(STREAM, pl.String()) | {
     "day": pl.Date(),
     "interval": pl.Int32(),
@@ -119,9 +120,18 @@ def series(
             value=block.values.ravel(),
             quality=readings.letters(block.quality.ravel()),
         )
+        if "joined" in block.rows:
+            # What one meter of an exchange lacks is the other's, unless the pair lacks some too.
+            whole = np.repeat(
+                block.rows.select(pl.col("joined") & (pl.col("missing") == 0)).to_series(),
+                block.periods,
+            )
+            cells = cells.filter(~(whole & block.missing.ravel()))
         known = pl.when(pl.col("quality") != "N").then(as_decimal(pl.col("value")))
         parts.append(readings.conform(cells.with_columns(value=known), SERIES))
-    found = _within(pl.concat(parts), spans).sort("suffix", "day", "interval")
+    cell = ["suffix", "day", "periods", "interval"]
+    found = _within(pl.concat(parts), spans).sort(*cell, "value", nulls_last=True)
+    found = found.filter(pl.struct(cell).is_first_distinct())
     return found.filter(pl.col("suffix").str.to_uppercase() == suffix.upper()) if suffix else found
 
 
@@ -166,7 +176,7 @@ def completeness(
         .group_by("id", "day")
         .agg(pl.col("periods", "missing", "estimated").sum(), streams=pl.col("suffix").unique())
     )
-    listed = pl.col("configuration").str.extract_all("..").explode().drop_nulls().unique()
+    listed = readings.listed_suffixes("configuration").explode().drop_nulls().unique()
     expected = (
         store.interval_index(pin=pin, start=start, end=end, ids=ids, market=Market.NEM)
         .group_by("id", "day")
@@ -266,11 +276,11 @@ def _winners_in_passes(
     stored = store.find_segments(pin=pin, start=start, end=end).aggregate(rows=Sum("rows"))
     passes = 1 if ids is not None else (stored["rows"] or 0) // ROWS_PER_PASS + 1
     rows = store.scan(pin=pin, start=start, end=end, ids=ids, market=Market.NEM).select(
-        *versions.STREAM_DAY, *versions.ARRIVAL, "stamp", "unit", "total"
+        *versions.STREAM_DAY, *versions.ARRIVAL, "stamp", "unit", "total", *EXCHANGE
     )
     for share in range(passes):
         part = rows.filter(pl.col("id").hash() % passes == share)
-        yield versions.winning_days(part.collect(engine="streaming"))
+        yield store.winning_days(part.collect(engine="streaming"), market=Market.NEM)
 
 
 def _within(days: pl.DataFrame, spans: pl.DataFrame | None) -> pl.DataFrame:

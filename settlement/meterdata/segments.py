@@ -27,6 +27,7 @@ ROOT = "meter"
 VALUES_PER_GROUP = 256 * 288
 MIXED = "V"
 
+Schema = dict[str, pl.DataType]
 PLACE = {"folder": pl.String(), "position": pl.Int32(), "segment": pl.Int32(), "row": pl.Int32()}
 INTERVAL_INDEX = (
     readings.INTERVAL_ROW
@@ -62,23 +63,30 @@ def id_key(id: str) -> str:
     return id.encode(errors="replace").hex()
 
 
-def scan(names: Sequence[str]) -> pl.LazyFrame:
-    """Stored files as one frame. A folder's are read in place; any other storage's are fetched."""
+def scan(names: Sequence[str], schema: Schema | None = None) -> pl.LazyFrame:
+    """Stored files as one frame. A folder's are read in place; any other storage's are fetched.
+
+    Columns of `schema` that an older file lacks are null.
+    """
     try:
         if isinstance(default_storage, FileSystemStorage):
             paths = [Path(default_storage.path(name)) for name in names]
             for path in paths:
                 path.stat()
-            return scan_paths(paths)
-        return pl.scan_parquet([_fetch(name) for name in names])
+            return scan_paths(paths, schema)
+        return pl.scan_parquet(
+            [_fetch(name) for name in names], schema=schema, missing_columns="insert"
+        )
     except FileNotFoundError as error:
         raise InputError(
             f"stored meter data is missing ({error}). Check GATEMETER_STORAGE_URL"
         ) from error
 
 
-def scan_paths(paths: Sequence[Path]) -> pl.LazyFrame:
-    return pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)
+def scan_paths(paths: Sequence[Path], schema: Schema | None = None) -> pl.LazyFrame:
+    return pl.scan_parquet(
+        list(paths), glob=False, hive_partitioning=False, schema=schema, missing_columns="insert"
+    )
 
 
 def _fetch(name: str) -> bytes:

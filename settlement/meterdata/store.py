@@ -6,16 +6,21 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 from django.db.models import Max, Q, QuerySet
+from numpy.typing import NDArray
 
 from marketfiles.common.errors import InputError
 from marketfiles.common.readings import Intervals
 from registry import bulk
-from settlement.meterdata import segments, versions
+from registry.markets import Market
+from settlement.meterdata import exchanges, segments, versions
 from settlement.models.meterdata import MeterBatch, MeterFile, MeterSegment, MeterWithdrawal
 
 # Names a state of the store. Reading under it gives the same data for ever.
 Pin = dict[str, int]
 Ids = Collection[str] | pl.Series
+
+# Raise it when the same inputs come to give other figures, and keep the old way for old runs.
+RULES = 2
 
 # What makes two winning rows the same reading.
 DAY_CONTENT = ["id", "suffix", "day", "flow", "unit", "digest"]
@@ -44,10 +49,28 @@ def interval_index(
     end: date | None = None,
     ids: Ids | None = None,
     market: str | None = None,
+    rules: int = RULES,
 ) -> pl.DataFrame:
-    """The winning version of each stream and day, without its values, in no particular order."""
+    """The winning version of each stream and day, without its values, in no particular order.
+
+    In the NEM, the day of a meter exchange may have two rows, both marked `joined`.
+    """
     rows = scan(pin=pin, start=start, end=end, ids=ids, market=market)
-    return versions.winning_days(rows.collect(engine="streaming"))
+    return winning_days(rows.collect(engine="streaming"), market=market, rules=rules)
+
+
+def winning_days(rows: pl.DataFrame, *, market: str | None, rules: int = RULES) -> pl.DataFrame:
+    if market == Market.NEM and rules > 1:
+        return exchanges.winning_days(rows, _minutes_read)
+    return versions.winning_days(rows)
+
+
+def _minutes_read(index: pl.DataFrame) -> NDArray[np.bool_]:
+    read = np.empty((index.height, exchanges.MINUTES), bool)
+    for block in blocks(index.with_row_index("number")):
+        length = exchanges.MINUTES // block.periods
+        read[block.rows["number"].to_numpy()] = np.repeat(~block.missing, length, axis=1)
+    return read
 
 
 def accumulations(
@@ -57,10 +80,12 @@ def accumulations(
     end: date | None = None,
     ids: Ids | None = None,
     market: str | None = None,
+    rules: int = RULES,
 ) -> pl.DataFrame:
     """The winning accumulation readings that touch these days, whole, each with its `days`.
 
     Two reads on one day give a reading whose `end` is its `start`. It counts on that one day.
+    An estimate that the next meter cut short has an earlier `end`, and keeps its `days`.
     """
 
     def between(start: date | None, end: date | None, ids: Ids | None) -> pl.DataFrame:
@@ -73,7 +98,9 @@ def accumulations(
         first, last = rows.select(pl.col("start").min(), until().max()).row(0)
         rows = between(first, last, rows["id"].unique())
     days = (until() - pl.col("start")).dt.total_days()
-    return versions.winning_spans(rows).filter(_touches(start, end)).with_columns(days=days)
+    nem13 = market == Market.NEM and rules > 1
+    winners = versions.winning_spans(rows, nem13=nem13).with_columns(days=days)
+    return (versions.cut_short(winners) if nem13 else winners).filter(_touches(start, end))
 
 
 def values(index: pl.DataFrame, *, periods: int | None = None) -> Intervals:
@@ -115,25 +142,16 @@ def changes(
 ) -> pl.DataFrame:
     """The `id` and `day` of all that reads differently under two pins, in values or quality."""
     found = [pl.DataFrame(schema={"id": pl.String, "day": pl.Date})]
-    batches = sorted([old["batch"], new["batch"]])
-    withdrawals = sorted([old["withdrawal"], new["withdrawal"]])
-    touched = MeterFile.objects.filter(
-        Q(batch__gt=batches[0], batch__lte=batches[1])
-        | Q(withdrawal__gt=withdrawals[0], withdrawal__lte=withdrawals[1])
-    )
-    everything = {"batch": batches[1], "withdrawal": 0}
     for offset in range((end - start).days):
         day, after = start + timedelta(offset), start + timedelta(offset + 1)
-        rows = scan(pin=everything, start=day, end=after, market=market, files=touched)
-        ids = rows.select("id").unique().collect()["id"]
+        ids = touched(old, new, start=day, end=after, market=market)
         if len(ids):
             one, other = (
                 interval_index(pin=at, start=day, end=after, ids=ids, market=market)
                 for at in (old, new)
             )
             found.append(_differing(one, other, DAY_CONTENT).select("id", "day"))
-    rows = scan(pin=everything, market=market, files=touched, accumulated=True)
-    ids = rows.select("id").unique().collect()["id"]
+    ids = touched(old, new, market=market, accumulated=True)
     one, other = (
         accumulations(pin=at, start=start, end=end, ids=ids, market=market) for at in (old, new)
     )
@@ -144,6 +162,38 @@ def changes(
     if spans.height:
         found.append(spans.select("id", day=days).explode("day"))
     return pl.concat(found).unique().sort("id", "day")
+
+
+def widest(old: Pin, new: Pin) -> Pin:
+    """A pin that sees all that either does."""
+    return {"batch": max(old["batch"], new["batch"]), "withdrawal": 0}
+
+
+def touched(
+    old: Pin,
+    new: Pin,
+    *,
+    start: date | None = None,
+    end: date | None = None,
+    market: str | None = None,
+    accumulated: bool = False,
+) -> pl.Series:
+    """The ids in the files that were loaded or withdrawn between two pins."""
+    batches = sorted([old["batch"], new["batch"]])
+    withdrawals = sorted([old["withdrawal"], new["withdrawal"]])
+    files = MeterFile.objects.filter(
+        Q(batch__gt=batches[0], batch__lte=batches[1])
+        | Q(withdrawal__gt=withdrawals[0], withdrawal__lte=withdrawals[1])
+    )
+    rows = scan(
+        pin=widest(old, new),
+        start=start,
+        end=end,
+        market=market,
+        files=files,
+        accumulated=accumulated,
+    )
+    return rows.select("id").unique().collect()["id"]
 
 
 def _differing(one: pl.DataFrame, other: pl.DataFrame, content: list[str]) -> pl.DataFrame:
@@ -166,11 +216,11 @@ def scan(
     if files is not None:
         chosen = chosen.filter(batch__in=files.values("batch"))
     listed = _holding(chosen, wanted)
+    schema = segments.ACCUMULATION_INDEX if accumulated else segments.INTERVAL_INDEX
     if listed.is_empty():
-        schema = segments.ACCUMULATION_INDEX if accumulated else segments.INTERVAL_INDEX
         return pl.LazyFrame(schema=schema | ORIGIN)
     rows = segments.scan(
-        [segments.index_name(*name) for name in listed.select("folder", "number").rows()]
+        [segments.index_name(*name) for name in listed.select("folder", "number").rows()], schema
     )
     if accumulated:
         rows = rows.filter(_touches(start, end))

@@ -5,20 +5,22 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from registry import timeline
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import NMIS
 from settlement.engine import nem
 from settlement.engine.arrays import Floats, any_by_row, row_totals
 from settlement.engine.difference import Flows
-from settlement.meterdata import store
-from settlement.nem import amounts, problems, standing, ufe, workings
-from settlement.nem.metering import ACCUMULATED
+from settlement.meterdata import estimates, store
+from settlement.nem import amounts, problems, standing, streams, ufe, workings
+from settlement.nem.streams import ACCUMULATED
 from settlement.nem.totals import Totals
 from settlement.nem.ufe import Factors
 from settlement.runs import files, gaps, readings
-from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finished, Pins
+from settlement.runs.adapter import CONCERNS, Adapter, Computed, Draft, Explanation, Finished, Pins
 from settlement.runs.results import Day
+from settlement.runs.staleness import PRICE_CAUSES
 
 
 class NemAdapter(Adapter[Day]):
@@ -30,7 +32,7 @@ class NemAdapter(Adapter[Day]):
         return nem.INTERVALS
 
     def standing(self, day: date, pins: Pins) -> pl.DataFrame:
-        return standing.on(day, version=pins["registry"])
+        return standing.on(day, version=pins["registry"], rules=pins.get("rules", 1))
 
     def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
         """UFE is allocated here by the loaded factors. `finish` redoes it where others are used."""
@@ -55,24 +57,37 @@ class NemAdapter(Adapter[Day]):
             incomplete=incomplete,
             spread_evenly=pl.col("id").is_in(spread.implode()),
         )
+        found = [problems.find(worked, points)]
+        if pins.get("rules", 1) > 1:
+            found.append(problems.stray_energy(points, index))
         return Computed(
             points,
             {"consumption": settled.consumption, "generation": settled.generation},
-            problems.find(worked, points),
+            gaps.joined(found),
             {"totals": Totals.of(points, settled).to_frame()},
         )
 
     def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
-        any_stream = super().meter_changes(old, new, day)
-        if any_stream.is_empty():
-            return any_stream
-        return readings.differing(old, new, day, self.market, any_stream["id"])
+        end = timeline.end_after(day)
+        ids = pl.concat(
+            [
+                store.touched(old, new, start=day, end=end, market=self.market),
+                store.touched(old, new, market=self.market, accumulated=True),
+                estimates.reached_by(old, new, start=day, end=end),
+            ]
+        )
+        if ids.is_empty():
+            return ids.to_frame()
+        both = (readings.between(pin, day, end, self.market, ids.unique()) for pin in (old, new))
+        return streams.differing(*both).select("id")
 
     def finish(self, draft: Draft[Day]) -> Finished:
         day = draft.day
         totals = _totals(draft)
         loaded = Factors.loaded(day.date, day.pins)
-        table, ufe_gaps = ufe.work_out(day.points, totals, loaded)
+        table, ufe_gaps = ufe.work_out(
+            day.points, totals, loaded, ufe.usual_areas(day.date, day.pins)
+        )
         factors = Factors.used(table)
         unsure = pl.col("local_area").is_in(table.filter("provisional")["local_area"].implode())
         points = _with_ufe(draft, factors, loaded).with_columns(
@@ -91,6 +106,13 @@ class NemAdapter(Adapter[Day]):
             return ufe.BEARS_UFE & (pl.col("local_area") == subject)
         on_saps = standing.ON_SAPS if kind == "saps_price" else ~standing.ON_SAPS
         return pl.col("settled") & on_saps & (pl.col("region") == subject)
+
+    def reached(self, day: Day, other: Pins) -> pl.DataFrame:
+        return (
+            ufe.newly_usual(day, other)
+            .with_columns(cause=pl.lit(PRICE_CAUSES["ufe_factor"]))
+            .select(list(CONCERNS))
+        )
 
     def pools(self, day: Day) -> pl.Expr:
         computed = day.table("ufe_factors").filter("has_bulk", pl.col("source") != "loaded")

@@ -109,7 +109,10 @@ class _Trace:
             "kwh": None if quality == "N" else Decimal(total).scaleb(-6),
             "quality": quality,
             "minutes": minutes,
-            **{name: stream[name] for name in ("days", "set_aside", "line", "stamp")},
+            **{name: stream[name] for name in ("days", "line", "stamp")},
+            **{name: stream[name] for name in ("unexpected", "exchanged", "ended")},
+            "set_aside": stream["set_aside"] or (stream["trimmed"] and quality == "E"),
+            "estimates_set_aside": stream["trimmed"],
             "file": file_name(stream["file"], self.viewer),
         }
 

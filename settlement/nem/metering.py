@@ -7,26 +7,28 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from marketfiles.common.readings import ACTUAL, CONSUMPTION, GENERATION, Intervals
+from marketfiles.common.readings import ACTUAL, CONSUMPTION, ESTIMATE, GENERATION, Intervals
 from settlement.engine.arrays import ROWS_IN_CACHE, Flags, Floats, Positions
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
+from settlement.nem import streams
+from settlement.nem.streams import ACCUMULATED
 from settlement.runs.adapter import Pins
 
 MILLION = 1e6
-ACCUMULATED = pl.col("days").is_not_null()
 
 
 @dataclass(frozen=True)
 class Readings:
-    """`index` has the rows that were read, each with its `point` and whether it was `set_aside`.
+    """`index` has the rows that were read, as `streams.count` gives them, each with its `point`.
 
-    An interval is missing from `metered` when any of the point's streams lacks it. `read` and
-    `estimated` are each point's kWh for the day, on both streams together.
+    `absent` is as there, for active points. An interval is missing from `metered` when an expected
+    stream lacks it. `read` and `estimated` are each point's kWh for the day, on both flows.
     """
 
     index: pl.DataFrame
+    absent: pl.DataFrame
     metered: Flows
     unit_generation: np.ndarray
     read: Floats
@@ -43,18 +45,15 @@ def read(
 ) -> Readings:
     is_unit = np.zeros(points.height, bool) if is_unit is None else is_unit
     taking_part = points.with_row_index("point").filter(pl.col("kind").is_not_null())
+    places = taking_part.select("id", "point", "streams")
     index = (
         index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))
-        .join(taking_part.select("id", "point"), on="id")
-        .sort("point", "suffix", "start", "total")
-        .with_columns(
-            # A forward estimate can outlive its meter. Added to the new meter's data, it would
-            # count the same energy twice.
-            set_aside=ACCUMULATED
-            & pl.col("quality").is_in(["E", "N"])
-            & (~ACCUMULATED).any().over("point", "flow")
-        )
+        .join(places, on="id")
+        .with_columns(day=day)
+        .sort("point", "suffix", "start", "total", "line")
     )
+    counted = streams.count(index, rules=pins.get("rules", 1))
+    index = counted.index
     used = index.filter(~pl.col("set_aside"))
     sums = _Sums(points.height, is_unit, used)
     for _, rows in (
@@ -64,10 +63,17 @@ def read(
     ):
         sums.add_intervals(store.values(rows))
     sums.add_accumulations(used.filter(ACCUMULATED))
+    sums.missing[_points(counted.incomplete.join(places, on="id", maintain_order="left"))] = (
+        counted.missing
+    )
     for matrix in sums.flows.values():
         matrix[sums.missing] = np.nan
     metered = Flows(sums.flows[CONSUMPTION], sums.flows[GENERATION])
-    return Readings(index, metered, sums.exact, sums.read / MILLION, sums.estimated / MILLION)
+    active = taking_part.filter(status="A").select("id", "point")
+    absent = counted.absent.join(active, on="id", maintain_order="left")
+    return Readings(
+        index, absent, metered, sums.exact, sums.read / MILLION, sums.estimated / MILLION
+    )
 
 
 class _Sums:
@@ -88,6 +94,8 @@ class _Sums:
     def add_intervals(self, block: Intervals) -> None:
         rows, periods = block.rows, block.values.shape[1]
         point, span = _points(rows), INTERVALS // periods
+        at = np.flatnonzero(rows["trimmed"].to_numpy())
+        block.values[at] *= block.quality[at] != ESTIMATE
         # Within a layer no point comes twice, so its rows can be added all at once.
         layers = (
             rows.select("point", "flow", "total")
@@ -100,13 +108,10 @@ class _Sums:
             for first in range(0, len(in_layer), ROWS_IN_CACHE):
                 at = in_layer[first : first + ROWS_IN_CACHE]
                 self.flows[flow][point[at]] += _spread(block.values[at] / (MILLION * span), span)
-        at = np.flatnonzero(rows["missing"].to_numpy())
-        gappy = Intervals(rows[at], block.values[at], block.quality[at])
-        np.logical_or.at(self.missing, point[at], _spread(gappy.missing, span))
         at = np.flatnonzero(rows["estimated"].to_numpy())
         not_actual = (block.values[at] * (block.quality[at] != ACTUAL)).sum(axis=1)
         np.add.at(self.estimated, point[at], not_actual)
-        np.add.at(self.read, point, rows["total"].to_numpy())
+        np.add.at(self.read, point, rows["counted"].to_numpy())
         at = self._unit_generation(rows)
         exact = block.values[at].astype(self.exact.dtype) * periods * self.scale
         np.add.at(self.exact, self.unit_row[point[at]], _spread(exact, span))
@@ -118,7 +123,6 @@ class _Sums:
             daily = np.bincount(point[at], total[at] / days[at], len(matrix))
             held = np.flatnonzero(daily)
             matrix[held] += (daily[held] / (MILLION * INTERVALS))[:, None]
-        self.missing[point[(rows["quality"] == "N").to_numpy()]] = True
         np.add.at(self.read, point, total / days)
         np.add.at(self.estimated, point, total / days * (rows["quality"] != "A").to_numpy())
         for row in self._unit_generation(rows):

@@ -8,8 +8,8 @@ import polars as pl
 from settlement.engine.arrays import NONE, Flags, any_by_row
 from settlement.engine.nem import INTERVALS
 from settlement.nem import standing
-from settlement.nem.metering import ACCUMULATED
 from settlement.nem.standing import Kind
+from settlement.nem.streams import ACCUMULATED
 from settlement.nem.workings import Workings, flags
 from settlement.runs import gaps
 from settlement.runs.gaps import Severity, listed
@@ -22,6 +22,7 @@ def find(workings: Workings, points: pl.DataFrame) -> pl.DataFrame:
     return gaps.joined(
         [
             *_meter_data(workings, points),
+            *_streams(workings, points),
             *_standing_data(workings, points),
             *_networks(workings, points),
             *_saps(workings, points),
@@ -45,25 +46,10 @@ def _meter_data(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFra
         .otherwise(pl.lit("left out"))
     )
     yield listed(missing, "NO-DATA", pl.format("meter data is missing{}: {}", "when", effect))
-    absent = workings.absent
-    yield listed(
-        points[absent["point"]].with_columns(absent["suffix"]),
-        "NO-STREAM",
-        pl.format("registered stream {} did not arrive", "suffix"),
-    )
     yield listed(
         points.filter(~pl.col("registered")),
         "NOT-REGISTERED",
         "meter data arrived for an NMI that is not registered on this day: left out",
-    )
-    index = workings.readings.index
-    mixed = index.filter(ACCUMULATED & (~ACCUMULATED).any().over("point", "flow"))
-    treatment = pl.when("set_aside").then(pl.lit("set aside for")).otherwise(pl.lit("added to"))
-    yield listed(
-        points[mixed["point"]].with_columns(mixed["suffix"], mixed["set_aside"]),
-        "TWO-METER-TYPES",
-        pl.format("the accumulation reading on {} was {} interval data", "suffix", treatment),
-        Severity.WARNING,
     )
     yield listed(
         points.filter("spread_evenly", ~standing.ON_SAPS),
@@ -73,12 +59,84 @@ def _meter_data(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFra
     )
 
 
+def _streams(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    def of_points(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(points["group"].gather(rows["point"]))
+
+    absent, index = of_points(workings.readings.absent), of_points(workings.readings.index)
+    declared = pl.format(
+        "stream {} did not arrive, though the NMI configuration lists it", "suffix"
+    )
+    registered = pl.format("registered stream {} did not arrive", "suffix")
+    yield listed(absent, "NO-STREAM", pl.when("registered").then(registered).otherwise(declared))
+    aside = pl.col("set_aside")
+    mixed = ACCUMULATED & (~ACCUMULATED & ~aside).any().over("point", "flow")
+    treatment = pl.when(aside).then(pl.lit("set aside for")).otherwise(pl.lit("added to"))
+    yield listed(
+        index.filter(mixed),
+        "TWO-METER-TYPES",
+        pl.format("the accumulation reading on {} was {} interval data", "suffix", treatment),
+        Severity.WARNING,
+    )
+    why = (
+        pl.when("unexpected")
+        .then(pl.lit("it is not an expected stream"))
+        .otherwise(pl.lit("newer readings no longer list its meter"))
+    )
+    yield listed(
+        index.filter(~mixed, (aside & (pl.col("quality") != "N")) | pl.col("trimmed")),
+        "SET-ASIDE",
+        pl.format("estimates on {} were set aside: {}", "suffix", why),
+        Severity.NOTE,
+    )
+    yield listed(
+        index.filter("unexpected", pl.col("counted") > 0),
+        "UNEXPECTED-STREAM",
+        pl.format("stream {} is not expected on this day, but its readings count", "suffix"),
+        Severity.WARNING,
+    ).unique(maintain_order=True)
+    yield listed(
+        index.filter("exchanged").unique("point", maintain_order=True),
+        "METER-EXCHANGE",
+        "two meters each read part of the day, and were joined as a meter exchange",
+        Severity.NOTE,
+    )
+    spanning = index.filter(~aside, pl.col("start") < pl.col("end"))
+    yield listed(
+        spanning.filter(~pl.struct("point", "suffix").is_first_distinct()),
+        "OVERLAPPING-READS",
+        pl.format("readings on {} overlap, but one follows on from the other: all count", "suffix"),
+        Severity.WARNING,
+    )
+
+
+def stray_energy(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
+    """Actual energy where the registry says that there can be none."""
+    dead = pl.col("status").is_in(["G", "X"])
+    parents = points.filter(~dead, standing.wired("parent_of").is_not_null())
+    live = parents.group_by("parent_of").agg(live=(pl.col("status") != "D").any())
+    cut_off = pl.col("child_of").is_in(live.filter(~pl.col("live"))["parent_of"].implode())
+    not_actual = pl.col("missing") + pl.col("estimated")
+    some_actual = (pl.col("quality") == "A") | (not_actual < pl.col("periods"))
+    metered = index.filter(some_actual, pl.col("total") > 0)
+    found = points.filter(dead | cut_off).join(metered, on="id", how="semi")
+    state = pl.col("status").replace({"G": "greenfield", "X": "extinct"})
+    at_dead = pl.format("actual energy was metered, but the NMI is {}: it is not settled", state)
+    behind = pl.format(
+        "actual energy was metered, but the parent of {} is de-energised", "child_of"
+    )
+    words = pl.when(dead).then(at_dead).otherwise(behind)
+    return listed(found, "STRAY-ENERGY", words, Severity.WARNING)
+
+
 def _standing_data(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]:
     needed = pl.Series(any_by_row(workings.result.lacking))
     yield listed(
         points.filter(needed, pl.col("dlf_factor").is_null()),
         "NO-DLF",
-        pl.format("DLF code {} has no factor on this day: left out", "dlf"),
+        pl.format("DLF code {} has no factor on this day: left out", "dlf").fill_null(
+            "it has no DLF code: left out"
+        ),
     )
     yield listed(
         points.filter("settled", pl.col("participant").is_null()),

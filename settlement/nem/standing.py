@@ -8,8 +8,11 @@ from django.db.models import Q
 
 from marketfiles.common import limits
 from registry import codes, queries, timeline
-from registry.tables import LOSS_CODES, NMIS, PARTICIPANTS, TNIS
+from registry.tables import DATASTREAMS, LOSS_CODES, METERS, NMIS, PARTICIPANTS, REGISTERS, TNIS
+from registry.tables.metering import REMOVED
 from settlement.engine import networks
+from settlement.meterdata.store import RULES
+from settlement.nem import streams
 from settlement.runs.adapter import Source
 
 ON_MARKET = ("A", "D")
@@ -31,6 +34,9 @@ SOURCES = (
     Source(TNIS, "tni", TNI_COLUMNS, ("tni",)),
     Source(LOSS_CODES, "loss_code", ("factor", "distributor"), ("dlf",)),
     Source(PARTICIPANTS, "participant", ("role_category",), ("saps_nreg_frmp",), IS_MSRP),
+    Source(DATASTREAMS, "nmi", ("suffix", "status"), ("id",)),
+    Source(REGISTERS, "nmi", ("serial", "register", "suffix", "status"), ("id",)),
+    Source(METERS, "nmi", ("serial", "status"), ("id",), pl.col("status") == REMOVED),
 )
 
 
@@ -58,9 +64,12 @@ def wired(column: str) -> pl.Expr:
     return pl.when(~ON_SAPS, ~BOUNDARY).then(column)
 
 
-def on(day: date, *, version: int) -> pl.DataFrame:
+def on(day: date, *, version: int, rules: int = RULES) -> pl.DataFrame:
     today = queries.on(day)
     nmis = queries.read(NMIS, today, version=version, columns=["nmi", *NMI_COLUMNS]).rename(NAMES)
+    if rules > 1:
+        registered = streams.registered(day, timeline.end_after(day), version=version)
+        nmis = _connected(nmis.update(registered.select("id", "streams"), on="id"))
     tnis = queries.read(TNIS, today, version=version, columns=["tni", *TNI_COLUMNS])
     dlfs = queries.nem_loss_factors(version=version).filter(timeline.in_force(day))
     msrps = queries.read(
@@ -86,6 +95,20 @@ def on(day: date, *, version: int) -> pl.DataFrame:
         .with_columns(dlf_factor=pl.when(ON_SAPS).then(1).otherwise("dlf_factor"))
     )
     return points.with_columns(group=_group(points))
+
+
+def _connected(nmis: pl.DataFrame) -> pl.DataFrame:
+    """Children of transmission-connected parents are so too, at any depth."""
+    transmission = pl.col("connection") == "transmission"
+    is_parent = pl.col("parent_of").is_not_null() & ~pl.col("status").is_in(["G", "X"])
+    while True:
+        networks = nmis.filter(is_parent).group_by("parent_of").agg(transmission.all())
+        beneath = pl.col("child_of").is_in(networks.filter("connection")["parent_of"].implode())
+        follows = beneath & ~transmission
+        if not nmis.select(follows.any()).item():
+            return nmis
+        inherited = pl.when(follows).then(pl.lit("transmission")).otherwise("connection")
+        nmis = nmis.with_columns(connection=inherited)
 
 
 def _kind(msrps: pl.Series) -> pl.Expr:

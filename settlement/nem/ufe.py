@@ -1,14 +1,16 @@
 """Each local area's UFE factors: loaded, or else worked out from its boundary meters."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
+from django.db.models import Q
 
 from settlement.engine import ufe
 from settlement.engine.arrays import NONE, Flags, Floats, any_by_row
 from settlement.engine.nem import INTERVALS
+from settlement.models.prices import DaySeries
 from settlement.nem import standing
 from settlement.nem.standing import Kind
 from settlement.nem.totals import Totals, places, series
@@ -17,9 +19,11 @@ from settlement.prices import queries as prices
 from settlement.runs import gaps
 from settlement.runs.adapter import Pins
 from settlement.runs.gaps import Severity, listed
+from settlement.runs.results import Day
 
 BEARS_UFE = standing.is_kind(Kind.GRID)
 IN_THE_SUMS = BEARS_UFE | standing.BOUNDARY
+NEAR = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,31 @@ class Factors:
         return areas["local_area"].filter((one != two).any(axis=1))
 
 
+def usual_areas(day: date, pins: Pins) -> set[str]:
+    """The local areas that have loaded factors within a week, and so should on this day."""
+    if pins.get("rules", 1) == 1:
+        return set()
+    near = Q(day__range=(day - NEAR, day + NEAR))
+    days = prices.winning(DaySeries.Kind.UFE_FACTOR, near, pin=pins["prices"])
+    return set(days.values_list("subject", flat=True))
+
+
+def newly_usual(day: Day, other: Pins) -> pl.DataFrame:
+    """The `id` and area (`subject`) of the points whose lack of factors is a gap under only one
+    of the day's pins and `other`."""
+    areas: set[str] = set()
+    if day.pins["prices"]["series"] != other["prices"]["series"]:
+        same_rules = day.pins | {"prices": other["prices"]}
+        areas = usual_areas(day.date, day.pins) ^ usual_areas(day.date, same_rules)
+    if not areas:
+        return pl.DataFrame(schema={"id": pl.String, "subject": pl.String})
+    bare = day.table("ufe_factors").filter(~pl.col("has_bulk"), source="none")["local_area"]
+    lacking = pl.col("local_area").is_in(list(areas & set(bare)))
+    return day.points.filter(BEARS_UFE, "settled", lacking).select("id", subject="local_area")
+
+
 def work_out(
-    points: pl.DataFrame, totals: Totals, loaded: Factors
+    points: pl.DataFrame, totals: Totals, loaded: Factors, usual: set[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The table of factors, with the sums behind them, and its gaps."""
     areas = (
@@ -99,10 +126,10 @@ def work_out(
     )
     nobody = ~is_loaded & ~np.isnan(unaccounted) & ~is_computed
     unknown = np.isnan(factors) & ~nobody
-    return table, gaps.joined([_gaps(table, nobody, unknown), _without_area(points)])
+    return table, gaps.joined([_gaps(table, nobody, unknown, usual), _without_area(points)])
 
 
-def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags) -> pl.DataFrame:
+def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags, usual: set[str]) -> pl.DataFrame:
     areas = table.select("has_bulk", "source", "provisional", "in_use", id="local_area")
 
     def where(marked: Flags) -> pl.DataFrame:
@@ -110,6 +137,7 @@ def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags) -> pl.DataFrame:
 
     lacking = where(unknown).filter("in_use")
     expected = pl.col("has_bulk") | (pl.col("source") != "none")
+    skipped = pl.col("id").is_in(list(usual))
     words = pl.format(
         "no UFE is allocated in local area {}{}: it has no UFE factor and no BULK meter data",
         "id",
@@ -118,7 +146,16 @@ def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags) -> pl.DataFrame:
     return gaps.joined(
         [
             listed(lacking.filter(expected), "NO-UFE", words),
-            listed(lacking.filter(~expected), "NO-UFE", words, Severity.NOTE),
+            listed(
+                lacking.filter(~expected, skipped),
+                "NO-UFE",
+                pl.format(
+                    "no UFE is allocated in local area {}: it has UFE factors for days nearby, "
+                    "but none for this one",
+                    "id",
+                ),
+            ),
+            listed(lacking.filter(~expected, ~skipped), "NO-UFE", words, Severity.NOTE),
             listed(
                 where(nobody),
                 "NO-UFE",

@@ -63,11 +63,16 @@ def _readings(data: Data) -> Iterator[str]:
         value = "missing" if reading["kwh"] is None else f"{reading['kwh']} kWh"
         if reading["days"]:
             form = f"accumulated over {reading['days']} days and spread evenly"
-            form = "set aside for the interval data" if reading["set_aside"] else form
         elif data["interval"] and reading["minutes"] > 5:
             form = f"in {reading['minutes']} minutes, divided by {reading['minutes'] // 5}"
         else:
             form = f"in {reading['minutes']}-minute data"
+        if reading["set_aside"]:
+            form = f"set aside {_why_set_aside(reading)}"
+        elif reading["estimates_set_aside"]:
+            form += ", less its estimates, as the stream is not expected"
+        elif reading["exchanged"]:
+            form += ", from one meter of an exchange"
         yield (
             f"{reading['suffix']} {reading['flow']}: {value} {form}, quality {reading['quality']} "
             f"({reading['file']}, line {reading['line']})"
@@ -76,12 +81,18 @@ def _readings(data: Data) -> Iterator[str]:
         yield f"Metered: {_pair(data['metered'])}"
 
 
+def _why_set_aside(reading: Data) -> str:
+    if reading["unexpected"]:
+        return "as an estimate on a stream that is not expected"
+    return "as its meter was replaced" if reading["ended"] else "for the interval data"
+
+
 def _losses(data: Data) -> Iterator[str]:
     code, factor = data["dlf"]["code"], data["dlf"]["factor"]
     if data["kind"] in (None, Kind.END_USER, Kind.UNIT):
         return
     if factor is None:
-        yield f"DLF {code} has no factor"
+        yield f"DLF {code} has no factor" if code else "It has no DLF code"
     else:
         yield f"x DLF {code} {factor}: {_pair(data['adjusted'])}"
 

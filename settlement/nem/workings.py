@@ -18,18 +18,13 @@ from settlement.runs import readings
 from settlement.runs.adapter import Pins
 from settlement.runs.results import Day
 
-# E and B streams, and the registers of an accumulation meter.
-ENERGY_SUFFIX = "^[EB0-9]"
-
 
 @dataclass(frozen=True)
 class Workings:
-    """Every matrix of points has the rows of `points`. `absent` lists, as `point` and `suffix`,
-    the registered streams that did not come with a point's other data."""
+    """Every matrix of points has the rows of `points`."""
 
     points: pl.DataFrame
     readings: metering.Readings
-    absent: pl.DataFrame
     inputs: nem.Inputs
     result: nem.Result
 
@@ -46,7 +41,6 @@ def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> W
     """`points` are whole groups, sorted by group and id."""
     is_unit = flags(points, standing.is_kind(Kind.UNIT))
     read = metering.read(points, index, day, pins, is_unit=is_unit)
-    absent = _absent_streams(points, read.index)
     ends = points.select(standing.wired("parent_of"), standing.wired("child_of"))
     parent_of, child_of = _numbered(ends.unpivot()["value"]).reshape(2, points.height)
     inputs = nem.Inputs(
@@ -54,7 +48,7 @@ def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> W
         # Through text, so that the float is the nearest one to the decimal.
         dlf=points["dlf_factor"].cast(pl.String).cast(pl.Float64).to_numpy(),
         active=flags(points, pl.col("status") == "A"),
-        short=np.isin(np.arange(points.height), absent["point"].to_numpy()),
+        short=np.isin(np.arange(points.height), read.absent["point"].to_numpy()),
         wiring=difference.wire(
             parent_of, child_of, standing=~flags(points, pl.col("status").is_in(["G", "X"]))
         ),
@@ -62,7 +56,7 @@ def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> W
         is_unit=is_unit,
         unit_generation=read.unit_generation,
     )
-    return Workings(points, read, absent, inputs, nem.settle(inputs))
+    return Workings(points, read, inputs, nem.settle(inputs))
 
 
 def flags(points: pl.DataFrame, holds: pl.Expr) -> Flags:
@@ -71,17 +65,3 @@ def flags(points: pl.DataFrame, holds: pl.Expr) -> Flags:
 
 def _numbered(names: pl.Series) -> Positions:
     return (names.rank("dense").cast(pl.Int64) - 1).fill_null(NONE).to_numpy()
-
-
-def _absent_streams(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
-    return (
-        points.with_row_index("point")
-        .filter(pl.col("status") == "A", pl.col("streams").is_not_null())
-        .join(index, on="point", how="semi")
-        .select("point", suffix=pl.col("streams").str.extract_all(".."))
-        .explode("suffix")
-        .filter(pl.col("suffix").str.contains(ENERGY_SUFFIX))
-        .join(index.select("point", "suffix"), on=["point", "suffix"], how="anti")
-        .unique()
-        .sort("point", "suffix")
-    )

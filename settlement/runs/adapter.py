@@ -25,6 +25,7 @@ Day = TypeVar("Day")
 
 FLOWS = ("consumption", "generation", "ufe")
 ENERGY = tuple(f"{flow}_kwh" for flow in FLOWS)
+CONCERNS = dict.fromkeys(["id", "cause", "subject"], pl.String())
 
 
 class Pins(TypedDict):
@@ -131,6 +132,10 @@ class Adapter(Protocol[Day]):
     def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
         """Which points a changed `price`, `saps_price` or `ufe_factor` bears on."""
         return pl.lit(False)
+
+    def reached(self, day: Day, other: Pins) -> pl.DataFrame:
+        """`CONCERNS` of the points that are reached by what `other` changes on other days too."""
+        return pl.DataFrame(schema=CONCERNS)
 
     def pools(self, day: Day) -> pl.Expr:
         """A name shared by points whose UFE depends on each other beyond their group, or null."""

@@ -32,11 +32,11 @@ class Plan:
         if self.points.is_empty() and self.replaced is None:
             yield self.points, self.index
         # Only row numbers are shuffled: a copy of either frame would be large.
-        points = self.points.select("id", "group", "takes_part").with_row_index("at")
+        points = self.points.select("id", "group").with_row_index("at")
         stored = (
             self.index.select("id", "folder", "segment", "row")
             .with_row_index("at")
-            .join(points.filter("takes_part").select("id", "group"), on="id")
+            .join(points.select("id", "group"), on="id")
             .sort("folder", "segment", "row")
             .select("at", "group")
             .with_row_index("place")

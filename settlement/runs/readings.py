@@ -1,4 +1,4 @@
-"""The meter data that a day of a run can use."""
+"""The meter data that the days of a run can use."""
 
 from datetime import date
 
@@ -6,28 +6,34 @@ import polars as pl
 
 from marketfiles.common.readings import OTHER
 from registry import timeline
-from settlement.meterdata import store
+from registry.markets import Market
+from settlement.meterdata import estimates, store
 from settlement.runs.adapter import Pins
 
 
 def index(pins: Pins, day: date, market: str, ids: store.Ids | None = None) -> pl.DataFrame:
-    """Interval and accumulation rows together, without values. Only the latter have `days`."""
-    return _index(pins["meter"], day, market, ids)
+    """`between`, for one day of a run."""
+    end, rules = timeline.end_after(day), pins.get("rules", 1)
+    return between(pins["meter"], day, end, market, ids, rules=rules)
 
 
-def differing(
-    old: store.Pin, new: store.Pin, day: date, market: str, ids: pl.Series
+def between(
+    pin: store.Pin,
+    start: date,
+    end: date,
+    market: str,
+    ids: store.Ids | None = None,
+    *,
+    rules: int = store.RULES,
 ) -> pl.DataFrame:
-    """Those of `ids` whose energy differs, rather than a check meter or a reactive stream."""
-    content = list(dict.fromkeys([*store.DAY_CONTENT, *store.SPAN_CONTENT]))
-    both = pl.concat(_index(pin, day, market, ids).select(content) for pin in (old, new))
-    return both.unique(keep="none").select("id").unique()
-
-
-def _index(pin: store.Pin, day: date, market: str, ids: store.Ids | None) -> pl.DataFrame:
-    end = timeline.end_after(day)
-    both = [
-        read(pin=pin, start=day, end=end, ids=ids, market=market)
+    """Interval and accumulation rows together, without values. Only the latter have `days`, and
+    they come once for each `day` that they count on."""
+    days, spans = (
+        read(pin=pin, start=start, end=end, ids=ids, market=market, rules=rules)
         for read in (store.interval_index, store.accumulations)
-    ]
-    return pl.concat(both, how="diagonal_relaxed").filter(pl.col("flow") != OTHER)
+    )
+    if market == Market.NEM and rules > 1:
+        spans = estimates.with_ends(spans, pin=pin, end=end)
+    first, after = pl.col("start").clip(lower_bound=start), store.until().clip(upper_bound=end)
+    spans = spans.with_columns(day=pl.date_ranges(first, after, closed="left")).explode("day")
+    return pl.concat([days, spans], how="diagonal_relaxed").filter(pl.col("flow") != OTHER)

@@ -14,14 +14,11 @@ from registry.operations import exclusive
 from settlement.meterdata import store
 from settlement.prices import queries as prices
 from settlement.runs import queries
-from settlement.runs.adapter import Pins, Source, adapter_for
+from settlement.runs.adapter import CONCERNS, Pins, Source, adapter_for
 from settlement.runs.results import Day
 
-# Raise it when the same inputs come to give other figures, and keep the old way for old runs.
-RULES = 2
 METER_DATA, STANDING_DATA = "meter data", "standing data"
 PRICE_CAUSES = {"price": "price", "saps_price": "SAPS price", "ufe_factor": "UFE factor"}
-CONCERNS = dict.fromkeys(["id", "cause", "subject"], pl.String())
 STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": pl.String()}
 
 
@@ -29,7 +26,10 @@ def current_pins() -> Pins:
     """Taken between writes, so that an import is pinned whole or not at all."""
     with exclusive():
         return Pins(
-            registry=registry.latest_version(), meter=store.pin(), prices=prices.pin(), rules=RULES
+            registry=registry.latest_version(),
+            meter=store.pin(),
+            prices=prices.pin(),
+            rules=store.RULES,
         )
 
 
@@ -90,7 +90,7 @@ def _concerning(day: Day, other: Pins) -> Iterator[pl.DataFrame]:
         yield caused(read.join(ignored, on="id", how="anti"), METER_DATA, pl.col("id"))
     for source, keys in standing_data(day.pins, other, market, day.date):
         for column in source.matches:
-            if column == "id":
+            if source.table is day.adapter.table and column == "id":
                 yield caused(keys.to_frame("id"), STANDING_DATA, pl.col("id"))
             else:
                 using = day.points.filter("takes_part", pl.col(column).is_in(keys.implode()))
@@ -100,6 +100,7 @@ def _concerning(day: Day, other: Pins) -> Iterator[pl.DataFrame]:
         for kind, subject, _ in repriced.rows():
             using = day.points.filter(day.adapter.concerned(day.points, kind, subject))
             yield caused(using, PRICE_CAUSES[kind], pl.lit(subject))
+    yield day.adapter.reached(day, other)
 
 
 def stale(

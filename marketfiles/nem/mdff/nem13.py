@@ -1,4 +1,4 @@
-"""250 rows. The quantity is trusted and the dials are not read, since they roll over."""
+"""250 rows. The quantity is trusted. The dials roll over, so they only show which reads chain."""
 
 import polars as pl
 
@@ -33,7 +33,9 @@ def read_accumulations(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     flow = pl.when(pl.col("unit") == "kWh").then(
         pl.col("direction").replace_strict(FLOWS, default=None)
     )
+    dials = pl.col("previous_dial", "dial").cast(pl.Float64, strict=False)
     return rows.with_columns(
+        dials.cast(pl.String).fill_null(""),
         flow=flow.fill_null(readings.OTHER),
         total=pl.when(missing).then(0).otherwise("total"),
         quality=pl.when(missing).then(pl.lit("N")).otherwise(pl.col("quality").str.head(1)),

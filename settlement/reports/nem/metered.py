@@ -11,7 +11,8 @@ from settlement.engine.arrays import or_zero
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
 from settlement.nem import metering, workings
-from settlement.nem.metering import ACCUMULATED, MILLION
+from settlement.nem.metering import MILLION
+from settlement.nem.streams import ACCUMULATED
 from settlement.reports.catalogue import Query
 from settlement.reports.nem.periods import POINTS_PER_FRAME, across, by_data_type, run_columns
 from settlement.runs import figures, readings
@@ -56,7 +57,9 @@ def rm17(query: Query) -> Iterator[pl.DataFrame]:
         # The engine spreads and adds up by point, so each stream is given to it as a point.
         as_point = pl.col("stream").cast(pl.String)
         metered = metering.read(
-            streams.select(id=as_point, kind="flow"),
+            streams.select(
+                id=as_point, kind="flow", status=pl.lit("A"), streams=pl.lit(None, pl.String)
+            ),
             index.with_columns(id=as_point),
             day.date,
             day.pins,
@@ -78,7 +81,9 @@ def _quality_flags(index: pl.DataFrame, streams: int) -> pl.Series:
         letters[stream] = ord(quality)
     for block in store.blocks(index.filter(~ACCUMULATED)):
         spread = np.repeat(block.quality, INTERVALS // block.periods, axis=1)
-        letters[block.rows["stream"].to_numpy()] = spread
+        # On the day of an exchange a stream has two rows, each missing the other's intervals.
+        row, interval = np.nonzero(spread != MISSING)
+        letters[block.rows["stream"].to_numpy()[row], interval] = spread[row, interval]
     return pl.Series("QualityFlags", [row.tobytes().decode() for row in letters], pl.String)
 
 

@@ -28,6 +28,7 @@ def test_children_without_data_or_a_dlf_are_left_out_and_their_parent_is_provisi
         (nmi(2), "NO-DATA"),
         (nmi(3), "NO-DLF"),
         (nmi(4), "NO-DATA"),
+        (nmi(6), "STRAY-ENERGY"),
         (nmi(9), "NOT-REGISTERED"),
         ("COUNTRY", "NO-UFE"),
     }
@@ -54,7 +55,10 @@ def test_a_de_energised_parent_without_data_takes_no_part_and_is_no_gap(market):
     market.load([*points, point(3, child="B")], [stream(1, 5), stream(3, 2)], prices=prices(1))
     market.settle("--type", "final")
     assert market.energy() == {1: (864, 0, 0), 3: (576, 0, 0)}
-    assert market.rows("report", "gaps") == []
+    rows = market.rows("report", "gaps", "--detail")
+    assert [(row["id"], row["code"]) for row in rows if row["severity"] != "note"] == [
+        (nmi(3), "STRAY-ENERGY")
+    ]
 
 
 def test_loops_and_orphans_are_reported_and_deep_nesting_is_refused(market, monkeypatch):

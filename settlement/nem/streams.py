@@ -1,0 +1,223 @@
+"""Which streams count, and which are missing. Frames are keyed by `id` and `day`.
+
+A day's expected streams are those in the registry, or else those that its newest NEM12 version
+lists. The old meter's E1 is a forward estimate and only E2 is expected: E1 is set aside. Or E1
+stops at 10:00 and E2 starts then: the two are one meter exchange, and nothing is missing.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from marketfiles.common.readings import ESTIMATE, listed_suffixes
+from registry import metering
+from settlement.engine.arrays import Flags, Positions, any_by_row, sum_by
+from settlement.engine.nem import INTERVALS
+from settlement.meterdata import store, versions
+
+KEY = ["id", "day"]
+ACCUMULATED = pl.col("days").is_not_null()
+# E and B streams, and the registers of an accumulation meter.
+REGISTERED_ENERGY, INTERVAL_ENERGY = "^[EB0-9]", "^[EB]"
+UNEXPECTED, ASIDE = pl.col("unexpected"), pl.col("set_aside")
+
+
+@dataclass(frozen=True)
+class Counted:
+    """`index` is the rows that came in, in their order, with these added:
+
+    - `unexpected`: it is none of the day's expected streams, nor half of an exchange;
+    - `exchanged`: it is half of one;
+    - `set_aside`: none of it counts; `trimmed`: its estimated intervals do not;
+    - `counted`: its `total` less what was set aside.
+
+    `absent` has the `id`, `day` and `suffix` of each expected stream that did not come with the
+    others, and whether it is `registered`. `missing` has a row of intervals for each `id` and
+    `day` of `incomplete`. Any other day with a row that counts is whole.
+    """
+
+    index: pl.DataFrame
+    absent: pl.DataFrame
+    incomplete: pl.DataFrame
+    missing: Flags
+
+
+def registered(
+    start: date, end: date, *, version: int | None = None, nmis: Collection[str] | None = None
+) -> pl.DataFrame:
+    """`id`, `start`, `end` and `streams`, as in `nmis`, from registers and datastreams."""
+    found = metering.active_streams(start, end, version=version, nmis=nmis)
+    spans = found.group_by("start", "end", id="nmi")
+    return spans.agg(streams=pl.col("suffix").unique().sort().str.join(""))
+
+
+def count(index: pl.DataFrame, *, rules: int = store.RULES) -> Counted:
+    """`index` has consumption and generation rows of `runs.readings`, each with the `streams`
+    that the registry gives its NMI on that day."""
+    index = _with_defaults(index)
+    expected = _expected(index, from_files=rules > 1)
+    listed = expected.select(*KEY, "suffix", listed=True)
+    known = expected.select(KEY).unique().with_columns(known=rules > 1)
+    forward = pl.col("quality").is_in(["E", "N"])
+    has_intervals = (~ACCUMULATED & ~ASIDE).any().over(*KEY, "flow")
+    index = (
+        index.join(listed, on=[*KEY, "suffix"], how="left", maintain_order="left")
+        .join(known, on=KEY, how="left", maintain_order="left")
+        .with_columns(unexpected=pl.col("known").fill_null(False) & pl.col("listed").is_null())
+        .with_columns(set_aside=(UNEXPECTED & forward) | (pl.col("ended") <= pl.col("day")))
+        .with_columns(ASIDE.fill_null(False))
+        .with_columns(set_aside=ASIDE | (ACCUMULATED & forward & has_intervals))
+        .drop("listed", "known")
+    )
+    absent = expected.filter("needed").join(index, on=[*KEY, "suffix"], how="anti").drop("needed")
+    index, incomplete, missing = _within_the_day(index, exchanges=rules > 1)
+    return Counted(index, absent.sort(*KEY, "suffix"), incomplete, missing)
+
+
+def declared(index: pl.DataFrame) -> pl.DataFrame:
+    """`id`, `day` and each `suffix` in the NMI configuration of that day's newest NEM12 version.
+
+    One meter's streams in one file are one version, though some senders list each one alone.
+    """
+    rows = index.filter(~ACCUMULATED, pl.col("configuration") != "").select(
+        *KEY, "suffix", "configuration", "serial", "stamp", *versions.ARRIVAL
+    )
+    version = [*KEY, "stamp", "import_id", "serial"]
+    newest = rows.join(versions.winning_days(rows, key=KEY), version, "semi", nulls_equal=True)
+    lists = newest.select("configuration").unique()
+    lists = lists.with_columns(suffix=listed_suffixes("configuration")).explode("suffix")
+    listed = newest.drop("suffix").join(lists.drop_nulls(), on="configuration")
+    return pl.concat(rows.select(*KEY, "suffix") for rows in (listed, newest)).unique()
+
+
+def differing(one: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    """The `id` and `day` of all that two indexes would settle differently."""
+    content = list(dict.fromkeys([*store.DAY_CONTENT, *store.SPAN_CONTENT]))
+    ended = (pl.col("ended") <= pl.col("day")).fill_null(False)
+    # Serials matter only where they could tell an exchange from a hole.
+    serial = pl.when(pl.col("quality") == "V").then("serial")
+    rows = pl.concat(index.select(*content, ended, serial) for index in (one, other))
+    lists = pl.concat(map(declared, (one, other)))
+    lists = lists.filter(pl.col("suffix").str.contains(REGISTERED_ENERGY))
+    return pl.concat(both.unique(keep="none").select(KEY) for both in (rows, lists)).unique()
+
+
+def _with_defaults(index: pl.DataFrame) -> pl.DataFrame:
+    """Rows straight from the store, as a what-if has, lack what the version rule adds."""
+    blank = {"joined": pl.Boolean(), "ended": pl.Date()}
+    absent = (pl.lit(None, kind).alias(name) for name, kind in blank.items() if name not in index)
+    return index.with_columns(absent).with_columns(pl.col("joined").fill_null(False))
+
+
+def _expected(index: pl.DataFrame, *, from_files: bool) -> pl.DataFrame:
+    """A listed suffix that is not `needed`, such as a basic meter's in NEM12, may be absent."""
+    suffix = pl.col("suffix")
+    lists = index.select("streams").unique().with_columns(suffix=listed_suffixes("streams"))
+    lists = lists.explode("suffix").filter(suffix.str.contains(REGISTERED_ENERGY)).unique()
+    in_registry = index.select(*KEY, "streams").unique().join(lists, on="streams")
+    found = [in_registry.select(*KEY, "suffix", registered=True, needed=True)]
+    if from_files:
+        in_files = declared(index.join(in_registry, on=KEY, how="anti"))
+        needed = suffix.str.contains(INTERVAL_ENERGY)
+        found.append(in_files.with_columns(registered=False, needed=needed))
+    return pl.concat(found)
+
+
+def _within_the_day(
+    index: pl.DataFrame, *, exchanges: bool
+) -> tuple[pl.DataFrame, pl.DataFrame, Flags]:
+    """Judges the few rows that do not count in every interval."""
+    index = index.with_columns(
+        exchanged=False, trimmed=False, counted=pl.when(ASIDE).then(0).otherwise("total")
+    )
+    uneven = (
+        (pl.col("missing") > 0)
+        | pl.col("joined")
+        | (pl.col("quality") == "N")
+        | (UNEXPECTED & (pl.col("quality") == "V"))
+    ).fill_null(False)
+    rows = index.with_row_index("at").filter(~ASIDE, uneven)
+    if rows.is_empty():
+        return index, rows.select(KEY), np.zeros((0, INTERVALS), bool)
+    days = rows.select(KEY).unique(maintain_order=True).with_row_index("place")
+    rows = rows.join(days, on=KEY, maintain_order="left")
+    place = rows["place"].to_numpy().astype(np.int64)
+    held, estimate, estimated_total = _intervals(rows)
+    unexpected = rows["unexpected"].to_numpy()
+    exchanged, excused = np.zeros(rows.height, bool), np.zeros_like(held)
+    trimmed = np.zeros(rows.height, bool)
+    if exchanges:
+        trimmed = unexpected & any_by_row(estimate) & ~_exchanges(rows, place, held)[0]
+        held &= ~(estimate & trimmed[:, None])
+        exchanged, excused = _exchanges(rows, place, held)
+        stream = rows.select(pl.struct("place", "suffix").rank("dense")).to_series().to_numpy()
+        joined = rows["joined"].to_numpy()
+        excused |= _any_by(held, stream.astype(np.int64))[stream] & joined[:, None]
+        exchanged |= joined & ~unexpected
+    lacking = ~held & ~excused & (~unexpected | exchanged)[:, None]
+    whole = index.filter(~ASIDE, ~uneven).select(KEY).unique().with_columns(whole=True)
+    has_whole = days.join(whole, on=KEY, how="left", maintain_order="left")["whole"].is_not_null()
+    missing = _any_by(lacking, place) | ~(_any_by(held, place) | has_whole.to_numpy()[:, None])
+    at = rows["at"]
+    index = index.with_columns(
+        index["exchanged"].clone().scatter(at, exchanged),
+        index["trimmed"].clone().scatter(at, trimmed),
+        index["unexpected"].clone().scatter(at, unexpected & ~exchanged),
+        index["counted"].clone().scatter(at, rows["total"] - estimated_total * trimmed),
+    )
+    short = any_by_row(missing)
+    return index, days.select(KEY).filter(short), missing[short]
+
+
+def _intervals(rows: pl.DataFrame) -> tuple[Flags, Flags, Positions]:
+    """Each row's five-minute intervals that have a reading, its estimated ones, and their sum."""
+    held, estimate = np.zeros((2, rows.height, INTERVALS), bool)
+    total = np.zeros(rows.height, np.int64)
+    for block in store.blocks(rows.with_row_index("number").filter(~ACCUMULATED)):
+        at, span = block.rows["number"].to_numpy(), INTERVALS // block.periods
+        held[at] = np.repeat(~block.missing, span, axis=1)
+        estimate[at] = np.repeat(block.quality == ESTIMATE, span, axis=1)
+        total[at] = (block.values * (block.quality == ESTIMATE)).sum(axis=1)
+    return held, estimate, total
+
+
+def _exchanges(rows: pl.DataFrame, place: Positions, held: Flags) -> tuple[Flags, Flags]:
+    """The rows that are halves of an exchange, and each one's intervals of the other meter.
+
+    The old meter's streams are those that start the day. Serials may be blank, so they can only
+    show that two streams are not of two meters.
+    """
+    partial = any_by_row(held) & any_by_row(~held)
+    old, new = partial & held[:, 0], partial & ~held[:, 0]
+    before, after = (_any_by(held & side[:, None], place) for side in (old, new))
+
+    def on_both_sides(values: pl.Expr) -> pl.Expr:
+        return (values.filter("old").is_in(values.filter("new").implode())).any()
+
+    facts = (
+        rows.with_columns(old=old, new=new)
+        .group_by("place")
+        .agg(
+            two_meters=on_both_sides(pl.col("flow"))
+            & ~on_both_sides(pl.col("serial").replace("", None)),
+            # Two meters that both stay must cover the day, or their holes would pass for one.
+            replaced=(UNEXPECTED | pl.col("joined")).any(),
+            slack=(INTERVALS // pl.col("periods")).max().fill_null(1),
+        )
+        .sort("place")
+    )
+    is_exchange = (
+        facts["two_meters"].to_numpy()
+        & ((before & after).sum(axis=1) < facts["slack"].to_numpy())
+        & ((before | after).all(axis=1) | facts["replaced"].to_numpy())
+    )
+    exchanged = partial & is_exchange[place]
+    theirs = np.where(old[:, None], (after & ~before)[place], (before & ~after)[place])
+    return exchanged, theirs & exchanged[:, None]
+
+
+def _any_by(flags: Flags, group: Positions) -> Flags:
+    return sum_by(flags, group, int(group.max()) + 1) > 0
