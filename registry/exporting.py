@@ -7,6 +7,7 @@ import polars as pl
 from marketfiles.common.cells import Choice, Icp
 from marketfiles.common.identifiers import icp_fault
 from marketfiles.common.tables import AS_REPORTED
+from marketfiles.nz.nsps import NspId, NspPart
 from registry import timeline
 from registry.tables import DatedTable
 
@@ -31,6 +32,8 @@ def as_file(table: DatedTable, periods: pl.DataFrame) -> pl.DataFrame:
         elif isinstance(column.cell, Icp):
             wrong = [icp for icp in frame[column.name].drop_nulls().unique() if icp_fault(icp)]
             unlisted.append(pl.col(column.name).is_in(pl.Series(wrong, dtype=pl.String).implode()))
+        elif isinstance(column.cell, NspPart | NspId):
+            unlisted.append(pl.col(column.name).str.len_chars() != column.cell.length)
     mark = pl.when(pl.any_horizontal(unlisted)).then(pl.lit("Y")).alias(AS_REPORTED.name)
     marked = frame.with_columns(mark)
     return marked if marked[AS_REPORTED.name].count() else frame

@@ -14,9 +14,10 @@ from marketfiles.common.layouts import Column, Layout
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table, add_faults
 from marketfiles.nz.eiep import periods
+from marketfiles.nz.nsps import NETWORK, POC
 from registry import codes, merging, queries, timeline
 from registry.loaders import Loader
-from registry.tables.nz import NSP_PART, NSPS
+from registry.tables.nz import NSPS
 
 TRADING_PERIOD = Integer(least=1, most=50)
 ORDINARY_DAY = 48
@@ -24,11 +25,11 @@ A_DAY = timedelta(days=1)
 NO_SB_ICP = ("NA", "N/A")
 
 KEPT = (
-    Column("poc", NSP_PART, True, ("poc code",)),
-    Column("network", NSP_PART, True, ("network participant",)),
+    Column("poc", POC, True, ("poc code",)),
+    Column("network", NETWORK, True, ("network participant",)),
     Column("reconciliation_type", Code(), True),
-    Column("parent_poc", NSP_PART, aliases=("embedded under poc code",)),
-    Column("parent_network", NSP_PART, aliases=("embedded under network participant",)),
+    Column("parent_poc", POC, aliases=("embedded under poc code",)),
+    Column("parent_network", NETWORK, aliases=("embedded under network participant",)),
     Column("description", Text()),
     Column("sb_icp", Text()),
     Column("certification_expiry", Date()),

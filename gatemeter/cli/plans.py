@@ -7,7 +7,7 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from gatemeter.cli import console, plans_nz, saps_tnis
+from gatemeter.cli import console, plans_nz, plans_nz_life, saps_tnis
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
 from gatemeter.cli.planning import (
     ChecklistOption,
@@ -27,6 +27,8 @@ from validation.planners import nem_network, new_icps, saps
 app = typer.Typer()
 plan = typer.Typer(no_args_is_help=True, help="Write the linked requests of a larger job.")
 plan.command("nz-network")(plans_nz.nz_network)
+for name, command in plans_nz_life.COMMANDS.items():
+    plan.command(name)(command)
 app.add_typer(plan, name="plan")
 app.add_typer(saps_tnis.group, name="saps-tni")
 

@@ -34,9 +34,11 @@ class NspPart(Cell):
 
 @dataclass(frozen=True)
 class NspId(Cell):
+    length = POC_LENGTH + NETWORK_LENGTH
+
     def parse(self, text: str) -> str:
         nsp = Code(pattern="[A-Z0-9]+").parse(tidy(text))
-        if len(nsp) != POC_LENGTH + NETWORK_LENGTH:
+        if len(nsp) != self.length:
             raise Unlisted(
                 f"{quoted(text)} is not an NSP, which is a POC of {POC_LENGTH} characters and a "
                 f"network of {NETWORK_LENGTH}, like SYL0112KIPT",

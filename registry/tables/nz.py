@@ -7,10 +7,17 @@ import polars as pl
 
 from marketfiles.common.cells import YES_NO, Cell, Choice, Code, Date, Icp, Number, Text
 from marketfiles.common.layouts import Column
+from marketfiles.nz.nsps import NETWORK, POC, NspId
 from registry import codes, models
 from registry.tables.base import FROM, REQUIRED_FROM, TO, DatedTable
 
-NSP_PART = Code(longest=10, pattern="[A-Z0-9]+")
+# The registry's own numbers. Only that 002 is active has been seen in real files.
+STATUS_NUMBERS = {0: "ready", 1: "inactive", 2: "active", 3: "decommissioned"}
+STATUS_NUMBERS |= {888: "distributor", 999: "new"}
+ICP_STATUS = Choice(
+    codes.ICP_STATUSES,
+    {f"{number:0{width}}": name for number, name in STATUS_NUMBERS.items() for width in (1, 3)},
+)
 INSTALLATION_TYPE = Choice(
     ("load", "generation", "both"), {"L": "load", "G": "generation", "B": "both"}
 )
@@ -21,12 +28,6 @@ def split_nsp(nsp: str, *, network: str | None = None) -> tuple[str, str]:
     """The POC and the network. The latter has four letters, unless the id ends in `network`."""
     length = len(network) if network and nsp.endswith(network) else 4
     return nsp[:-length], nsp[-length:]
-
-
-@dataclass(frozen=True)
-class NspId(Cell):
-    def parse(self, text: str) -> str:
-        return Code(pattern="[A-Z0-9]+").parse("".join(text.split()))
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,11 @@ NSPS = DatedTable(
     "nsps",
     models.Nsp,
     (
-        Column("poc", NSP_PART, True, ("poc code",)),
-        Column("network", NSP_PART, True, ("network participant",)),
+        Column("poc", POC, True, ("poc code",)),
+        Column("network", NETWORK, True, ("network participant",)),
         Column("reconciliation_type", Choice(codes.NSP_RECONCILIATION_TYPES), True),
-        Column("parent_poc", NSP_PART),
-        Column("parent_network", NSP_PART),
+        Column("parent_poc", POC),
+        Column("parent_network", NETWORK),
         Column("method", Choice(("differencing", "global"))),
         Column("ufe_to", Choice(("all", "residual")), default="all"),
         Column("certification_expiry", Date()),
@@ -67,8 +68,8 @@ SECONDARY_NETWORKS = DatedTable(
         Column("secondary_network", Code(), True),
         Column("kind", Choice(("customer", "extension", "embedded")), True),
         Column("owner", Text()),
-        Column("poc", NSP_PART),
-        Column("network", NSP_PART),
+        Column("poc", POC),
+        Column("network", NETWORK),
         Column("bulk_line_charges", YES_NO),
         Column("notice_date", Date()),
         Column("description", Text()),
@@ -85,9 +86,9 @@ ICPS = DatedTable(
         Column("icp", Icp(), True, ("icp identifier", "icp number")),
         REQUIRED_FROM,
         TO,
-        Column("status", Choice(codes.ICP_STATUSES), True, ("icp status",)),
-        Column("poc", NSP_PART, True, ("poc code", "point of connection")),
-        Column("network", NSP_PART, True, ("network code", "network participant")),
+        Column("status", ICP_STATUS, True, ("icp status",)),
+        Column("poc", POC, True, ("poc code", "point of connection")),
+        Column("network", NETWORK, True, ("network code", "network participant")),
         Column("reconciliation_type", Choice(codes.ICP_RECONCILIATION_TYPES), True),
         Column("status_reason", Code(digits=2), aliases=("status reason code",)),
         Column("loss_code", Code(), aliases=("loss category code", "distributor loss code")),

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from registry import business_days
 from registry.codes import Role
 from registry.tables import ICPS, LOSS_CODES, NSPS, PARTICIPANTS
 from validation.planners.nz_sites import Site
@@ -14,7 +15,23 @@ def check_off(planner: Planner, site: Site) -> None:
     _approvals(planner, site)
     _gateway(planner, site)
     _tenants(planner, site)
+    reconciliation_is_arranged(planner)
+
+
+def reconciliation_is_arranged(planner: Planner) -> None:
     planner.confirm("The reconciliation manager has been told to reconcile the network", "86")
+    last = business_days.add(planner.day, -5, jurisdiction=business_days.NEW_ZEALAND)
+    planner.confirm(
+        "Traders that are new to the grid exit point have given the reconciliation manager 5 "
+        "business days' notice",
+        "86",
+        f"By {last}",
+    )
+
+
+def owner_is_approved(planner: Planner, owner: str) -> None:
+    certified(planner, owner, Role.DISTRIBUTOR, "74, 77, Appendix C")
+    planner.confirm(f"{owner}, or its agent, has been audited as a distributor", "75(b)")
 
 
 def _agreements(planner: Planner, site: Site) -> None:
@@ -38,6 +55,11 @@ def _agreements(planner: Planner, site: Site) -> None:
             detail = f"Notice on {site.notice_date} allows {earliest} or later"
         short = earliest is None or earliest > planner.day
         planner.need("Traders have had a month's notice", "53(d), 53(e)", short, detail)
+        planner.confirm(
+            "The metering equipment owners have had a month's notice, and agreements with them and "
+            "the traders are in place",
+            "53(e)",
+        )
     if site.proposal.method != "differencing":
         return
     if site.replaced and (trader := site.replaced["trader"]):
@@ -50,7 +72,7 @@ def _agreements(planner: Planner, site: Site) -> None:
         "Name the residual trader",
     )
     if trader:
-        _certified(planner, trader, Role.TRADER, "50(b), 70")
+        certified(planner, trader, Role.TRADER, "50(b), 70")
 
 
 def _approvals(planner: Planner, site: Site) -> None:
@@ -62,7 +84,11 @@ def _approvals(planner: Planner, site: Site) -> None:
         expiry is None or expiry < planner.day,
         f"Its certification ends on {expiry}" if expiry else "Give the certification's expiry",
     )
-    _certified(planner, site.owner, Role.DISTRIBUTOR, "74, 77, Appendix C")
+    owner_is_approved(planner, site.owner)
+    same_poc = planner.on_the_day(NSPS, site.poc, "poc")
+    if sellers := [p["nsp"] for p in same_poc if p["network"] != site.owner and not known]:
+        detail = "To pass a network to a new owner, use `plan nz-sale` on"
+        planner.need(f"No other NSP is at {site.poc}", "80", sellers, detail)
     planner.confirm(
         f"The reconciliation manager has approved the code {site.proposal.nsp}", "79, Appendix C"
     )
@@ -75,7 +101,7 @@ def _approvals(planner: Planner, site: Site) -> None:
         planner.need(step, "78", not site.icp_code, "Give the owner's ICP code")
 
 
-def _certified(planner: Planner, participant: str, role: Role, source: str) -> None:
+def certified(planner: Planner, participant: str, role: Role, source: str) -> None:
     rows = [p for p in planner.on_the_day(PARTICIPANTS, participant) if p["role"] == role]
     step = f"{participant} is registered as a {role.lower()}"
     planner.need(step, source, not rows, "Import its role in a participants table")

@@ -11,6 +11,7 @@ from validation.planners.nz_sites import Proposal, Site, survey
 from validation.planners.plans import Plan, Planner
 
 RECONCILED_ELSEWHERE = {"status": "inactive", "status_reason": "05", "dedicated": "Y"}
+DECOMMISSIONED = {"status": "decommissioned", "status_reason": None}
 RESIDUAL_FIELDS = {
     "reconciliation_type": "SB",
     "price_category": "ZERO",
@@ -67,7 +68,8 @@ class _Writer:
                 ufe_to=proposal.ufe_to,
                 certification_expiry=proposal.certification_expiry,
                 description=proposal.description,
-            ),
+            )
+            | ({"sb_icp": None} if proposal.method == "global" else {}),
         )
         self.planner.request(
             "secondary",
@@ -88,8 +90,7 @@ class _Writer:
     def gateway(self) -> None:
         site, old = self.site, self.site.replaced
         if old:
-            values = {"status": "decommissioned", "status_reason": None}
-            self._request("decommission", "status", old["network"], old["icp"], values)
+            self._request("decommission", "status", old["network"], old["icp"], DECOMMISSIONED)
         if site.has_gateway:
             return
         values = _given(
@@ -109,6 +110,10 @@ class _Writer:
 
     def residual_load(self) -> None:
         site = self.site
+        if self.proposal.method == "global" and site.residual:
+            self._request(
+                "decommission", "status", site.owner, site.residual["icp"], DECOMMISSIONED
+            )
         if self.proposal.method != "differencing" or site.residual:
             return
         values = RECONCILED_ELSEWHERE | self.inside | RESIDUAL_FIELDS

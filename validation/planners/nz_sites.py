@@ -1,21 +1,25 @@
 """An owner's proposal for an embedded network, and what the registry adds to it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 from marketfiles.common.cells import Cell, Choice, Code, Icp, Text
 from marketfiles.common.errors import InputError
 from marketfiles.common.layouts import Layout
+from marketfiles.nz.nsps import NspId
 from registry import queries
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
-from registry.tables.nz import INSTALLATION_TYPE, NspId, split_nsp
+from registry.tables.nz import INSTALLATION_TYPE, split_nsp
 from registry.timeline import Period
 from validation.planners.new_icps import DISTRIBUTOR_CODE
 from validation.planners.plans import Planner
-from validation.planners.values import columns_of, optional
+from validation.planners.values import columns_of, optional, parsed
 
+Job = TypeVar("Job")
+
+GLOBAL_HAS_NO_RESIDUAL = "a globally reconciled network has no residual trader and no SB ICP"
 TENANTS = Layout(
     "tenants",
     columns_of(
@@ -96,25 +100,35 @@ class Site:
 
 def survey(typed: Proposal, planner: Planner) -> Site:
     """Fills what the proposal leaves blank from the network, and the ICP, that it converts."""
-    proposal = _tidied(typed)
+    proposal = tidied(typed, CELLS)
+    if not proposal.method:
+        raise InputError("the method may not be blank")
+    if proposal.method == "global" and (proposal.residual_trader or proposal.residual_icp):
+        raise InputError(GLOBAL_HAS_NO_RESIDUAL)
+    existing = planner.current(NSPS, proposal.nsp) or {}
     name = proposal.secondary_network or _customer_network(proposal, planner) or proposal.nsp
     record = planner.current(SECONDARY_NETWORKS, name) or {}
     converting = record.get("kind") in ("customer", "extension")
-    members = _live(planner, name, "secondary_network") if converting else []
+    members = live(planner, name, "secondary_network") if converting else []
     replaced = _replaced(proposal, planner, members if record.get("kind") == "customer" else [])
     old = replaced or {}
-    if not (parent := proposal.parent or record.get("nsp") or old.get("nsp")):
+    if not (
+        parent := proposal.parent
+        or record.get("nsp")
+        or old.get("nsp")
+        or existing.get("parent_nsp")
+    ):
         raise InputError(f"name the NSP that {proposal.nsp} hangs under")
     above = planner.current(NSPS, parent)
     parent_poc, distributor = (above["poc"], above["network"]) if above else split_nsp(parent)
     poc, owner = split_nsp(proposal.nsp)
-    if not poc or not parent_poc:
-        raise InputError("an NSP is a POC and a four-letter network joined, like SYL0112KIPT")
-    existing = planner.current(NSPS, proposal.nsp)
     if existing and (existing["reconciliation_type"], existing["parent_nsp"]) != ("EN", parent):
-        raise InputError(f"{proposal.nsp} exists, and is not an embedded NSP under {parent}")
-    inside = _live(planner, proposal.nsp, "nsp")
-    gateway = next(iter(_live(planner, proposal.nsp, "gateway_for")), None)
+        raise InputError(
+            f"{proposal.nsp} exists, and is not an embedded NSP under {parent}. `plan nz-parent` "
+            "moves one"
+        )
+    inside = live(planner, proposal.nsp, "nsp")
+    gateway = next(iter(live(planner, proposal.nsp, "gateway_for")), None)
     moving, new = _tenants(proposal, planner, members, replaced)
     handed_over = [row for row in moving if row["icp"] not in {p["icp"] for p in inside}]
     residual = next((p for p in inside if p["reconciliation_type"] == "SB"), None)
@@ -136,27 +150,27 @@ def survey(typed: Proposal, planner: Planner) -> Site:
         installation_type=proposal.installation_type or model.get("installation_type"),
         parent_icp_code=proposal.parent_icp_code
         or _code_of(old.get("icp"))
-        or _code_on(planner, parent),
-        icp_code=proposal.icp_code or _code_of(residual["icp"] if residual else None),
+        or code_on(planner, parent),
+        icp_code=proposal.icp_code
+        or _code_of(residual["icp"] if residual else None)
+        or code_on(planner, proposal.nsp),
         moving=moving,
         new=new,
     )
 
 
-def _tidied(proposal: Proposal) -> Proposal:
-    texts = {
-        field.name: optional(CELLS.get(field.name, Code()), value, field.name.replace("_", " "))
-        for field in fields(proposal)
-        if isinstance(value := getattr(proposal, field.name), str)
-    }
-    if not texts["nsp"] or not texts["method"]:
-        raise InputError("the NSP and its method may not be blank")
-    if texts["method"] == "global" and (texts.get("residual_trader") or texts.get("residual_icp")):
-        raise InputError("a globally reconciled network has no residual trader and no SB ICP")
-    return replace(proposal, **texts)
+def tidied(job: Job, cells: Mapping[str, Cell]) -> Job:
+    """A dataclass with its texts read as `cells` say, or else as codes."""
+    texts = {}
+    for field in fields(job):  # type: ignore[arg-type]
+        if isinstance(value := getattr(job, field.name), str):
+            read = parsed if field.default is MISSING else optional
+            name = field.name.replace("_", " ")
+            texts[field.name] = read(cells.get(field.name, Code()), value, name)
+    return replace(job, **texts)  # type: ignore[type-var]
 
 
-def _live(planner: Planner, value: str, column: str) -> list[Period]:
+def live(planner: Planner, value: str, column: str) -> list[Period]:
     periods = planner.on_the_day(ICPS, value, column)
     return [period for period in periods if period["status"] != "decommissioned"]
 
@@ -202,7 +216,7 @@ def _code_of(icp: str | None) -> str | None:
     return icp[10:12] if icp and len(icp) == 15 else None
 
 
-def _code_on(planner: Planner, nsp: str) -> str | None:
+def code_on(planner: Planner, nsp: str) -> str | None:
     """The code in a sample of an NSP's ICPs, if they all have the same."""
     sample = ICPS.rows.filter(queries.on(planner.day), nsp=nsp)
     found = {_code_of(icp) for icp in sample.values_list("icp", flat=True)[:200]}

@@ -44,6 +44,9 @@ class Adapter(ABC):
     @abstractmethod
     def place(self, request: Request, draft: Draft) -> Place: ...
 
+    def days_to_object(self, request: Request, terms: Terms, draft: Draft, *, today: date) -> int:
+        return terms.days_to_object
+
     def spelt_out(self, request: Request, terms: Terms, draft: Draft) -> Request:
         """The request with the values that its code implies."""
         return request

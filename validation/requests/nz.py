@@ -7,14 +7,15 @@ from typing import Any
 
 from marketfiles.common import identifiers
 from marketfiles.common.errors import quoted
+from marketfiles.nz.nsps import NspId
 from registry import timeline
 from registry.business_days import NEW_ZEALAND
 from registry.codes import ICP_ROLE_COLUMNS, Role
 from registry.markets import Market
 from registry.tables import ICPS, NSPS, PARTICIPANTS, SECONDARY_NETWORKS, DatedTable
-from registry.tables.nz import NspId, split_nsp
+from registry.tables.nz import split_nsp
 from registry.timeline import Period
-from validation.requests import nz_initiators, nz_surroundings
+from validation.requests import nz_events, nz_initiators, nz_surroundings
 from validation.requests.adapter import Adapter
 from validation.requests.drafts import Draft, Store
 from validation.requests.nz_codes import DEFAULTS, KINDS
@@ -60,14 +61,21 @@ class NzAdapter(Adapter):
         return Place(NEW_ZEALAND)
 
     def subject_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterator[Fault]:
-        subject, kind = request.subject, KINDS.get(terms.code, "icp")
+        subject, kinds = request.subject, KINDS.get(terms.code, ("icp",))
+        kind = request.kind if request.kind in kinds else kinds[0]
         if request.kind != kind:
             message = f"code {terms.code} is for {NAMES[kind]}, named under the key {kind}"
             yield fault_of(request, CR_CODE, message)
             return
         periods = draft.periods(self.tables[kind], subject)
         current = _on(periods, request.start)
-        if kind != "icp":
+        if terms.code == "end":
+            yield from nz_events.ending_faults(request, periods)
+            if kind == "nsp" and any(
+                period["reconciliation_type"] != "EN" for period in periods[-1:]
+            ):
+                yield fault_of(request, CR_FIELDS, f"{subject} is not an embedded NSP")
+        elif kind != "icp":
             yield from _network_faults(request, periods, current)
         elif terms.action == "create":
             if periods:
@@ -84,6 +92,8 @@ class NzAdapter(Adapter):
         periods = draft.periods(table, request.subject)
         if objection := nz_initiators.why_not(request, terms, table, draft):
             yield fault_of(request, CR_INITIATOR, objection)
+        yield from nz_events.status_faults(request, terms, periods)
+        yield from nz_events.transfer_warnings(request, periods)
         gaining = request.changes.get("trader")
         for period in timeline.clip(periods, start=request.start, end=request.end):
             if gaining and period["reconciliation_type"] == "SB" and period["trader"] != gaining:
@@ -94,8 +104,23 @@ class NzAdapter(Adapter):
                 yield fault_of(request, NZ_SB_SWITCH, message)
                 break
 
-    def apply(self, request: Request, terms: Terms, draft: Draft) -> None:
+    def days_to_object(self, request: Request, terms: Terms, draft: Draft, *, today: date) -> int:
+        periods = draft.before(self.tables[request.kind], request.subject)
+        if terms.days_to_object or not nz_events.losing_distributor(request, periods):
+            return terms.days_to_object
+        return nz_events.days_to_object_to_transfer(request, today)
+
+    def cautions(self, request: Request, draft: Draft) -> Iterator[Fault]:
         if request.kind == "icp":
+            yield from nz_events.address_warnings(request, draft.periods(ICPS, request.subject))
+
+    def apply(self, request: Request, terms: Terms, draft: Draft) -> None:
+        if terms.code == "end":
+            table = self.tables[request.kind]
+            periods = draft.periods(table, request.subject)
+            left = timeline.cut(periods, start=request.start, end=request.end)
+            draft.set(table, request.subject, left)
+        elif request.kind == "icp":
             super().apply(request, terms, draft)
         elif _on(draft.periods(self.tables[request.kind], request.subject), request.start):
             super().apply(request, replace(terms, action="change"), draft)
@@ -145,16 +170,19 @@ class NzAdapter(Adapter):
     ) -> list[Request]:
         """An ICP that was created is decommissioned. A new NSP or secondary network stays."""
         now = _on(draft.periods(self.tables[restoring.kind], restoring.subject), restoring.start)
-        if now is None or (restoring.kind != "icp" and not restoring.changes):
-            return []
         if restoring.kind != "icp":
-            code = next(code for code, kind in KINDS.items() if kind == restoring.kind)
-            return [replace(restoring, code=code, initiator=now["network"])]
+            code = next(code for code, kinds in KINDS.items() if restoring.kind in kinds)
+            by = (now or restoring.changes).get("network") or ""
+            return [replace(restoring, code=code, initiator=by)] if restoring.changes else []
+        if now is None:
+            return []
         changes = dict(restoring.changes) or {"status": "decommissioned"}
+        backwards = nz_events.goes_backwards(now["status"], changes.get("status", now["status"]))
         return [
             replace(restoring, code=code, initiator=_restorer(code, own, now), changes=own)
             for code, terms in DEFAULTS.items()
             if terms.action == "change"
+            and code != ("status" if backwards else "reverse")
             and (own := {name: changes[name] for name in terms.fields if name in changes})
         ]
 

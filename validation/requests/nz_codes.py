@@ -1,4 +1,7 @@
-"""New Zealand's request codes: our own (convention), with no window or objection period."""
+"""New Zealand's request codes: our own (convention), with no window.
+
+Only the move of an ICP to another distributor has days to object.
+"""
 
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
 from validation.requests.terms import Terms
@@ -28,6 +31,8 @@ DEFAULTS = {
             optional=changeable(SECONDARY_NETWORKS),
             action="create",
         ),
+        # Like a creation, it may come with no changes.
+        Terms("end", "End an embedded NSP or a secondary network", "DISTRIBUTOR", action="create"),
         Terms(
             "create",
             "Create an ICP",
@@ -56,6 +61,13 @@ DEFAULTS = {
             optional=("status", "status_reason"),
         ),
         Terms(
+            "reverse",
+            "Take back a status that was a mistake, such as a decommissioning",
+            "DISTRIBUTOR",
+            required=("status",),
+            optional=("status_reason",),
+        ),
+        Terms(
             "trader",
             "Change an ICP's profile, metering type or unmetered load",
             "TRADER",
@@ -66,4 +78,4 @@ DEFAULTS = {
 }
 
 # What each code is about. Any other code, including an operator's own, is about an ICP.
-KINDS = {"nsp": "nsp", "secondary": "secondary_network"}
+KINDS = {"nsp": ("nsp",), "secondary": ("secondary_network",), "end": ("nsp", "secondary_network")}

@@ -28,6 +28,8 @@ def surround(drafts: Sequence[Draft]) -> None:
 def _embedded_networks(draft: Draft) -> None:
     icps, nsps = _touched(draft, ICPS), _touched(draft, NSPS)
     _include(draft, NSPS, "nsp", _values(icps, "nsp", "gateway_for"))
+    _include(draft, NSPS, "poc", _values(nsps, "poc"))
+    _include(draft, NSPS, "parent_nsp", _values(nsps, "nsp"))
     residuals = [period for period in icps if period["reconciliation_type"] == "SB"]
     for nsp in _values(residuals + nsps, "nsp"):
         if any(p["reconciliation_type"] == "EN" for p in draft.periods(NSPS, nsp)):

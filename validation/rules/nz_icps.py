@@ -141,8 +141,8 @@ def residuals_have_the_prescribed_fields(residuals: pl.LazyFrame) -> pl.LazyFram
     remedy="Have a trader take the ICP before it becomes active.",
 )
 def active_icps_are_traded(icps: pl.LazyFrame) -> pl.LazyFrame:
-    """An active ICP has no trader."""
-    return icps.filter(pl.col("status") == "active", pl.col("trader").is_null())
+    """An active ICP, other than SI, has no trader."""
+    return icps.filter(TYPE != "SI", pl.col("status") == "active", pl.col("trader").is_null())
 
 
 @nz_rule(
@@ -155,9 +155,11 @@ def active_icps_are_traded(icps: pl.LazyFrame) -> pl.LazyFrame:
 def loss_codes_are_in_force(
     icps: pl.LazyFrame, loss_codes: pl.LazyFrame, unloaded: pl.LazyFrame
 ) -> pl.LazyFrame:
-    """An ICP other than SB has no loss code that is in force for its distributor."""
+    """An ICP other than SB has no loss code that is in force for its distributor. A new one needs
+    none yet."""
+    begun = (pl.col("status") != "new") | pl.col("loss_code").is_not_null()
     excused = unloaded.filter(field="loss_code").select(loss_code="code", network="distributor")
-    named = keyed(icps.filter(TYPE != "SB"), "icp", "network", "loss_code")
+    named = keyed(icps.filter(TYPE != "SB", begun), "icp", "network", "loss_code")
     return spans.outside(
         named.join(excused, on=["loss_code", "network"], how="anti"),
         loss_codes.rename({"distributor": "network"}),

@@ -25,10 +25,15 @@ FIRST_PLACEHOLDER_YEAR = 2200
     remedy="Have the parent network create an LE ICP that names this NSP in gateway_for. A new NSP "
     "and its LE ICP go in one plan.",
 )
-def networks_have_a_gateway(embedded: pl.LazyFrame, gateways: pl.LazyFrame) -> pl.LazyFrame:
-    """An embedded NSP has no LE ICP on its parent NSP."""
+def networks_have_a_gateway(
+    occupied: pl.LazyFrame, gateways: pl.LazyFrame, unlinked: pl.LazyFrame
+) -> pl.LazyFrame:
+    """An embedded NSP has no LE ICP on its parent NSP. SDQ passes over one whose ICPs were never
+    loaded, or whose parent has an LE ICP that is still to be linked."""
     feeding = keyed(gateways, nsp="gateway_for", parent_nsp="nsp")
-    return spans.outside(embedded, feeding, on=[*BY_NSP, "parent_nsp"]).with_columns(
+    unfed = spans.outside(occupied, feeding, on=[*BY_NSP, "parent_nsp"])
+    perhaps = keyed(unlinked.filter("may_feed_any"), parent_nsp="nsp")
+    return spans.outside(unfed, perhaps, on=["world", "parent_nsp"]).with_columns(
         participant=pl.coalesce("parent_network", "network")
     )
 
@@ -39,20 +44,33 @@ def networks_have_a_gateway(embedded: pl.LazyFrame, gateways: pl.LazyFrame) -> p
     gate=Gate.WARN,
     about=["problem", "gateway_for"],
     message="{icp} {problem}",
-    remedy="Name the embedded NSP in gateway_for, on an LE ICP that is on that NSP's parent.",
+    remedy="Name the embedded NSP in gateway_for, on an LE ICP that is on that NSP's parent. "
+    "A table of icp and gateway_for links many at once.",
 )
-def gateways_lead_somewhere(icps: pl.LazyFrame, embedded: pl.LazyFrame) -> pl.LazyFrame:
+def gateways_lead_somewhere(
+    icps: pl.LazyFrame, embedded: pl.LazyFrame, unlinked: pl.LazyFrame
+) -> pl.LazyFrame:
     """An LE ICP does not feed an embedded NSP that hangs under its own, or an ICP of another type
-    claims to be a gateway."""
+    claims to be a gateway. A distributor's LE ICPs that name no NSP are one finding."""
     points = keyed(icps, "icp", "network", "nsp", "gateway_for", "reconciliation_type")
     fed = keyed(embedded, gateway_for="nsp", nsp="parent_nsp")
-    astray = spans.outside(points.filter(TYPE == "LE"), fed, on=[*BY_NSP, "gateway_for"])
+    linked = points.filter(TYPE == "LE").drop_nulls("gateway_for")
+    astray = spans.outside(linked, fed, on=[*BY_NSP, "gateway_for"])
+    fellows = ["world", "together"]
+    others = pl.col("icp").n_unique().over(fellows) - 1
+    nameless = unlinked.with_columns(
+        icp=pl.col("icp").min().over(fellows),
+        problem=pl.when(others > 0)
+        .then(pl.format("and {} more LE ICPs do not say which NSP they feed", others))
+        .otherwise(pl.lit("is an LE ICP but does not say which NSP it feeds")),
+    )
     pretending = points.filter(TYPE != "LE").drop_nulls("gateway_for")
     unfed = pl.format("is an LE ICP but feeds no embedded NSP that hangs under {}", "nsp")
     return pl.concat(
         [
             astray.with_columns(problem=unfed),
             pretending.with_columns(problem=pl.lit("names an NSP in gateway_for but is not LE")),
+            nameless.select(*points.collect_schema(), "problem"),
         ]
     )
 
@@ -66,9 +84,9 @@ def gateways_lead_somewhere(icps: pl.LazyFrame, embedded: pl.LazyFrame) -> pl.La
     remedy="Give a differencing network one SB ICP with a trader, and a global network none. "
     "Change the method and the SB ICP in one plan.",
 )
-def residual_loads_suit_the_method(embedded: pl.LazyFrame, residuals: pl.LazyFrame) -> pl.LazyFrame:
+def residual_loads_suit_the_method(occupied: pl.LazyFrame, residuals: pl.LazyFrame) -> pl.LazyFrame:
     """A differencing network has not exactly one SB ICP with a trader, or a global one has one."""
-    networks = keyed(embedded, "nsp", "network", "method")
+    networks = keyed(occupied, "nsp", "network", "method")
     untraded = spans.outside(
         networks.filter(METHOD == "differencing"), residuals.drop_nulls("trader"), on=BY_NSP
     )
@@ -129,9 +147,9 @@ def _after_expiry(periods: pl.LazyFrame) -> pl.LazyFrame:
     message="The gateway meter of {nsp} is not certified after {certification_expiry}",
     remedy="Have the metering installation certified again, and record the new expiry.",
 )
-def gateway_meters_are_certified(embedded: pl.LazyFrame) -> pl.LazyFrame:
+def gateway_meters_are_certified(own_nsps: pl.LazyFrame) -> pl.LazyFrame:
     """The certification of an embedded network's gateway meter has expired."""
-    return _after_expiry(embedded)
+    return _after_expiry(own_nsps.filter(TYPE == "EN"))
 
 
 @nz_rule(
@@ -165,10 +183,10 @@ def participants_are_certified(
     message="{nsp} lists {sb_icp} as its SB ICP, {problem}",
     remedy="Put the residual load's ICP in sb_icp, or leave it blank.",
 )
-def listed_residuals_are_real(nsps: pl.LazyFrame, residuals: pl.LazyFrame) -> pl.LazyFrame:
+def listed_residuals_are_real(own_nsps: pl.LazyFrame, residuals: pl.LazyFrame) -> pl.LazyFrame:
     """The SB ICP that an NSP lists is not an ICP, or is not the one registered on it, or the NSP
     has no residual load."""
-    listing = nsps.drop_nulls("sb_icp")
+    listing = own_nsps.drop_nulls("sb_icp")
     malformed = pl.col("sb_icp").map_batches(icp_faults, return_dtype=pl.String).is_not_null()
     differenced = (TYPE == "EN") & METHOD.ne_missing("global")
     dirty = with_problems(
@@ -194,13 +212,13 @@ def listed_residuals_are_real(nsps: pl.LazyFrame, residuals: pl.LazyFrame) -> pl
     message="{nsp} {problem}",
     remedy="Record the NSP's parent, its method and the real expiry of its meter's certification.",
 )
-def nsps_are_complete(nsps: pl.LazyFrame) -> pl.LazyFrame:
+def nsps_are_complete(own_nsps: pl.LazyFrame) -> pl.LazyFrame:
     """An embedded NSP has no parent, method or certification expiry, a grid-connected one has a
     parent, or an expiry is a placeholder."""
     embedded, parentless = TYPE == "EN", pl.col("parent_nsp").is_null()
     placeholder = EXPIRY.dt.year() >= FIRST_PLACEHOLDER_YEAR
     return with_problems(
-        nsps,
+        own_nsps,
         {
             "is embedded but has no parent NSP": embedded & parentless,
             "is embedded but has no reconciliation method": embedded & METHOD.is_null(),

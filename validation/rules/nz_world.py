@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import polars as pl
 from django.db.models import Q
 
-from registry import queries
+from registry import installation, queries
 from registry.codes import Role
 from registry.markets import Market
 from registry.tables import ICPS, LOSS_CODES, NSPS, PARTICIPANTS, SECONDARY_NETWORKS, DatedTable
@@ -78,6 +78,47 @@ class NzWorld(World):
     def embedded(self) -> pl.LazyFrame:
         """Embedded NSPs. An interconnection (NP) also has a parent, but is not one of them."""
         return self._nsps.filter(TYPE == "EN").lazy()
+
+    @cached_property
+    def occupied(self) -> pl.LazyFrame:
+        """Embedded NSPs, but for those whose ICPs were never loaded. A request's all count."""
+        if not self.is_whole:
+            return self.embedded
+        named = pl.concat([self._placed["nsp"], self._placed["gateway_for"].alias("nsp")])
+        return self.embedded.filter(pl.col("nsp").is_in(named.drop_nulls().unique().implode()))
+
+    @cached_property
+    def own_nsps(self) -> pl.LazyFrame:
+        """NSPs worth a warning. A company's own installation leaves out strangers' networks."""
+        if not (self.is_whole and self.owner):
+            return self.nsps
+        is_own = pl.col("network").is_in(sorted(installation.owners()))
+        return self.nsps.filter(
+            is_own | pl.col("nsp").is_in(self.occupied.collect()["nsp"].implode())
+        )
+
+    @cached_property
+    def tenancies(self) -> pl.LazyFrame:
+        """In the whole registry, on every day, the periods of embedded NSPs' tenants."""
+        tenants = self._placed.filter(LIVE, TYPE.is_in(["EN", "LE"]))
+        return tenants.lazy()
+
+    @cached_property
+    def unlinked(self) -> pl.LazyFrame:
+        """LE ICPs that name no NSP. In the whole registry, a distributor's are one `together`."""
+        together = "network" if self.is_whole else "icp"
+        rows = self.gateways.filter(pl.col("gateway_for").is_null())
+        return rows.with_columns(together=together, may_feed_any=self.is_whole)
+
+    @cached_property
+    def _placed(self) -> pl.DataFrame:
+        columns = ["start", "end", "nsp", "gateway_for", "reconciliation_type", "status"]
+        if not self.is_whole:
+            return self.no_rows(ICPS).select("world", *columns)
+        rows = queries.read(
+            ICPS, ~Q(reconciliation_type="GN"), version=self.version, columns=columns
+        )
+        return rows.with_columns(world=pl.lit(0, WORLD))
 
     @cached_property
     def secondary_networks(self) -> pl.LazyFrame:

@@ -1,7 +1,7 @@
 """The planners. Each writes and judges requests, to lodge with `together`, and changes nothing."""
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from datetime import date
 from typing import Any
 
@@ -17,12 +17,14 @@ from gatemeter.services import clock
 from gatemeter.services.accounts import request_permissions as may
 from marketfiles.common import cells, limits
 from marketfiles.common.layouts import Layout
+from marketfiles.nz.nsps import NspId
 from registry import queries
 from registry.codes import Role
 from registry.markets import Market
 from registry.tables import NMIS
-from registry.tables.nz import NspId, split_nsp
-from validation.planners import nem_network, nz_network, nz_sites, plans, saps
+from registry.tables.nz import split_nsp
+from validation.planners import nem_network, nz_life, nz_network, nz_sites, plans, saps
+from validation.planners.nz_extension import Extension
 
 
 def _nmis(**options: Any) -> serializers.ListField:
@@ -140,6 +142,33 @@ class Secondary(Planner):
         return self.shown(plan, named, day, (split_nsp(body["nsp"])[1], Role.DISTRIBUTOR))
 
 
+def _nz_job(slug: str, job: Any, summary: str) -> Any:
+    """The route of a job on an existing New Zealand network. Its body has the job's fields."""
+    name, body = slug.replace("-", "_"), {}
+    for field in fields(job):
+        cell = nz_life.CELLS.get(field.name, cells.Code())
+        body[field.name] = (
+            _rows(f"{job.__name__}Tenant", nz_sites.TENANTS)
+            if field.name == "tenants"
+            else serializers.BooleanField(default=False)
+            if field.type is bool
+            else Parsed(cell.parse, required=field.default is MISSING)
+        )
+
+    def post(self: Planner, request: Request, query: dict[str, Any], body: dict[str, Any]) -> Any:
+        day, today = body.pop("day"), query.get("today") or clock.today(Market.NZ)
+        named = [tenant.get("icp") for tenant in body.get("tenants", ())]
+        named += nz_life.icps_on(body.get("nsp"), day=day)
+        lead = (split_nsp(body["nsp"])[1], Role.DISTRIBUTOR) if "nsp" in body else None
+        return self.shown(job(**body).plan(day=day, today=today), named, day, lead)
+
+    post.__doc__ = summary
+    shaped = shape(f"Nz{job.__name__}", body, base=Dated)
+    described = operation(f"plan_{name}", query=Today, body=shaped, gives=Plan)(post)
+    route: Any = type(f"Nz{job.__name__}Plan", (Planner,), {"post": described})
+    return path(f"plans/{slug}/", route.as_view())
+
+
 def _nmis_where(column: str, value: str, day: date) -> list[str]:
     found = queries.read_among(NMIS, column, [value], queries.on(day), columns=["nmi"])
     return found["nmi"].to_list()
@@ -150,4 +179,9 @@ urlpatterns = [
     path("plans/grid/", Off.as_view()),
     path("plans/network/", Embedded.as_view()),
     path("plans/nz-network/", Secondary.as_view()),
+    _nz_job("nz-end", nz_life.Ending, "End a New Zealand embedded network."),
+    _nz_job("nz-sale", nz_life.Sale, "Pass a New Zealand embedded network to a new owner."),
+    _nz_job("nz-parent", nz_life.NewParent, "Move an embedded network under another NSP."),
+    _nz_job("nz-method", nz_life.NewMethod, "Change between differencing and global."),
+    _nz_job("nz-extension", Extension, "Turn a customer network into a network extension."),
 ]

@@ -14,9 +14,9 @@ from gatemeter.http import downloads
 from gatemeter.services.accounts import permissions
 from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web.pages import Page
-from gatemeter.web.requests import review
+from gatemeter.web.requests import plan_forms, plan_forms_nz, review
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
-from gatemeter.web.requests.plan_forms import PLANS, PlanForm
+from gatemeter.web.requests.plan_forms import PlanForm
 from marketfiles.common import output
 from marketfiles.common.errors import InputError, NotFound, quoted
 from marketfiles.common.output import Format
@@ -25,6 +25,7 @@ from validation.requests import lodging
 
 # Within the request line that servers and proxies commonly accept.
 LONGEST_LINK = 4000
+PLANS = plan_forms.PLANS | plan_forms_nz.PLANS
 
 
 class PlanMenu(Page):

@@ -50,6 +50,7 @@ def submitters(success, others=403):
 
 
 DAY = {"date": "2025-08-18"}
+NZ_JOB = DAY | {"nsp": "SYL0112KIPT"}
 RM16 = "\n".join(
     [
         "SettlementDate,TNI,FRMP,LR,MDP,DataType,"
@@ -129,6 +130,11 @@ ROWS = [
         TENANT,
         DAY | {"nsp": "NEW0011KIPT", "parent": "SYL0112KIPT", "tenants": [{"icp": TENANT}]},
     ),
+    Row("POST plans/nz-end/", MEMBERS, TENANT, NZ_JOB),
+    Row("POST plans/nz-sale/", MEMBERS, TENANT, NZ_JOB | {"to": "VECT"}),
+    Row("POST plans/nz-parent/", MEMBERS, "LE ICP", NZ_JOB | {"parent": "PEN0221VECT"}),
+    Row("POST plans/nz-method/", MEMBERS, "RIVAL", NZ_JOB | {"method": "global"}),
+    Row("POST plans/nz-extension/", MEMBERS, TENANT, DAY | {"network": TENANT}),
     Row("GET saps-tnis/", OPEN, "E001"),
     Row("POST saps-tnis/", submitters(201), "E002", {"dnsp": "CNRGYP", "from": "2025-09-01"}),
     Row("GET saps-tnis/next/?dnsp=CNRGYP", MEMBERS, "E002"),

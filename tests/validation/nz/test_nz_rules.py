@@ -72,7 +72,7 @@ REJECTING = [
     (
         "NZ-GATEWAY",
         [SHED_NSP, SHED_GATE],
-        [SHED_NSP],
+        [SHED_NSP, create(EN, poc="DDD0011", network="SHED", loss_code="S1")],
         [decommission(MALL_GATE, "LOCL")],
         [request("network", "LOCL", MALL_GATE, {"poc": "ZZZ0331"})],
         [mall(parent_poc="ZZZ0331")],
@@ -156,15 +156,42 @@ REJECTING = [
         [request("secondary", "LOCL", "ARCADE", {"kind": "embedded", "notice_date": "2025-08-04"})],
     ),
     (
+        "NZ-DISTRIBUTOR-ONLY",
+        [create(GN, reconciliation_type="SI", trader=None)],
+        [create(GN, reconciliation_type="SI")],
+        [request("status", "MALL", SHOP, {"status": "distributor"})],
+    ),
+    (
+        "NZ-STATUS-REASON",
+        [create(GN, status="inactive", status_reason="04")],
+        [create(GN, status="inactive")],
+        [create(GN, status="inactive", status_reason="0")],
+    ),
+    ("NZ-PROFILE", [create(EN, profile="RPS PV1")], [create(EN, profile="RPS DFP")]),
+    (
+        "NZ-UNMETERED",
+        [create(EN, metering_type="UNM", unmetered_kwh_per_day=2)],
+        [create(EN, metering_type="UNM")],
+    ),
+    (
         "REF-UNKNOWN",
         [create(GN)],
         [create(GN, poc="QQQ0331")],
         [create(GN, trader="NONE")],
         [create(GN, secondary_network="NOWHERE")],
+        [request("secondary", "LOCL", "ARCADE", {}) | {"code": "end"}],
     ),
 ]
 
+TO_EXTENSION = request("secondary", "LOCL", "OFFICE", {"kind": "extension"})
 WARNING = [
+    ("NZ-PRICE-CATEGORY", [create(EN)], [create(EN, price_category=None)]),
+    ("NZ-OLD-CONNECTION", [TO_EXTENSION, DECOMMISSION_OFFICE], [TO_EXTENSION]),
+    (
+        "NZ-SAME-POC",
+        [SHED_NSP, SHED_GATE],
+        [SHED_NSP | {"nsp": "BBB0011SHED"}, create(LE, gateway_for="BBB0011SHED")],
+    ),
     ("NZ-LE-FIELDS", [create(LE)], [create(LE, installation_type=None)]),
     ("NZ-NOTICE", [notice("2025-08-01"), *CONVERSION], CONVERSION),
     ("NZ-REPLACED", CONVERSION, [create(LE, replaces=HOUSE)]),
@@ -219,8 +246,12 @@ def audit_after(case, rule):
 def test_every_rule_has_its_cases():
     listed = {(rule.code, rule.severity) for rule in catalogue.rules(Market.NZ) if rule.find}
     covered = {(rule, "error") for rule, *_ in REJECTING} | {(r, "warning") for r, *_ in WARNING}
-    # The warning needs a company's own installation, and is in test_partial_knowledge.py.
-    assert listed - covered == {("ICP-ID", "error"), ("REF-UNKNOWN", "warning")}
+    # These warnings are in test_partial_knowledge.py and test_nz_life.py.
+    assert listed - covered == {
+        ("ICP-ID", "error"),
+        ("REF-UNKNOWN", "warning"),
+        ("NZ-DESERTED", "warning"),
+    }
 
 
 def test_the_sound_market_has_no_fault(sound):
@@ -255,6 +286,11 @@ def test_a_wrong_identifier_is_a_verdict_and_a_finding(sound, tmp_path):
 
     load(tmp_path, icps=[GN | {"icp": wrong, "as_reported": "Y"}])
     assert audit(end=date(2039, 1, 1)).select("rule", "subject").rows() == [("ICP-ID", wrong)]
+
+
+def test_a_new_nsp_needs_its_gateway_but_sdq_passes_over_one_with_no_icps(sound):
+    [case] = judged([[SHED_NSP]])
+    assert (raised(case, "errors"), audit_after(case, "NZ-GATEWAY")) == ({"NZ-GATEWAY"}, set())
 
 
 def test_a_fault_carries_its_own_days_and_who_answers_for_it(sound):

@@ -63,6 +63,7 @@ ROWS = [
     Row("/requests/{lodged}/asexml/", "enm", MOVING, 404),
     Row("/plans/", "dnsp", "Establish a SAPS", public=True),
     Row("/plans/saps/", "dnsp", "Generating units", public=True),
+    Row("/plans/nz-sale/", "dnsp", "New owner", public=True),
     Row("/plans/saps-tnis/", "dnsp", ESCAPED),
     Row("/plans/saps-tnis/{proposal}/", "dnsp", ESCAPED, 404),
     Row("/findings/", "enm", FAULTY),
