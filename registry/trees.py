@@ -7,11 +7,11 @@ from enum import StrEnum
 from typing import Any
 
 import polars as pl
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import CharField, Exists, OuterRef, Q, Value
 
 from marketfiles.common import limits
 from marketfiles.common.errors import NotFound, quoted
-from registry import access, codes, discovery, exporting, queries
+from registry import access, bulk, codes, discovery, exporting, queries
 from registry.access import Viewer
 from registry.models import Nsp
 from registry.tables import (
@@ -51,6 +51,10 @@ SHAPES = {
     Kind.SECONDARY: Shape(SECONDARY_NETWORKS, ICPS, "secondary_network", None),
 }
 GONE = {NMIS: Q(status="X"), ICPS: Q(status="decommissioned")}
+# Ranges use the index on both databases, where LIKE does not.
+ON_A_SAPS = Q(*(Q(tni__range=(c, c + "Z" * 20)) for c in codes.SAPS_RANGES), _connector=Q.OR)
+# Every point has a TNI or an NSP, and only some of those are networks of ours.
+NAMES_A_NETWORK = {"tni": ON_A_SAPS, "nsp": Q(reconciliation_type__in=["EN", "SB"])}
 
 
 @dataclass
@@ -86,22 +90,36 @@ class Network:
                 yield from point.feeds.walk()
 
 
-def networks(viewer: Viewer, kind: Kind, day: date) -> QuerySet[Any]:
-    """The code table's rows for the networks in which the viewer reads a point on `day`."""
+def networks(viewer: Viewer, kind: Kind, day: date, *columns: str) -> pl.DataFrame:
+    """The networks in which the viewer reads a point on `day`, in order, in one query.
+
+    It has the id, `description` and `columns` of the code table, which are blank for a network that
+    points name but that is not in it.
+    """
     shape = SHAPES[kind]
     key = shape.codes.key[0]
-    rows = shape.codes.rows.filter(queries.on(day))
-    if kind is Kind.SAPS:
-        rows = rows.filter(tni__regex=f"^[{''.join(codes.SAPS_RANGES)}]")
-    if kind is Kind.NSP:
-        rows = rows.filter(reconciliation_type="EN")
-    if viewer.operator:
-        return rows
+    registered = shape.codes.rows.filter(queries.on(day))
     own = shape.points.rows.filter(
         queries.on(day), access.scope(viewer, shape.points), ~GONE[shape.points]
     )
-    links = [Exists(own.filter(**{c: OuterRef(key)})) for c in (shape.inside, shape.feeds) if c]
-    return rows.filter(Q(*links, _connector=Q.OR))
+    links = [column for column in (shape.inside, shape.feeds) if column]
+    rows = registered.filter(ON_A_SAPS if kind is Kind.SAPS else Q())
+    if kind is Kind.NSP:
+        rows = rows.filter(reconciliation_type="EN")
+    if not viewer.operator:
+        held = [Exists(own.filter(**{column: OuterRef(key)})) for column in links]
+        rows = rows.filter(Q(*held, _connector=Q.OR))
+    names = [key, "description", *columns]
+    blanks = {f"no_{name}": Value(None, CharField()) for name in names[1:]}
+    only_named = [
+        own.filter(NAMES_A_NETWORK.get(column, Q(**{f"{column}__isnull": False})))
+        .exclude(**{f"{column}__in": registered.values(key)})
+        .annotate(**blanks)
+        .values_list(column, *blanks)
+        for column in links
+    ]
+    found = rows.values_list(*names).union(*only_named)
+    return bulk.frame_of(found, dict.fromkeys(names, pl.String())).sort(key)
 
 
 def tree(viewer: Viewer, kind: Kind, id: str, day: date) -> Network:

@@ -23,13 +23,16 @@ def freshen_findings() -> bool:
     last, version = last_refresh(), queries.latest_version()
     if last and last.day >= clock.today() and last.version == version:
         return True
-    rows = (table.rows[QUICKLY_CHECKED:] for table in (NMIS, ICPS))
-    if not any(beyond.exists() for beyond in rows):
+    if is_quickly_checked():
         refresh_findings(version)
         return True
     if caches["local"].add("refreshing-findings", True, timeout=SECONDS_BETWEEN_REFRESHES):
         _start_refresh(version)
     return False
+
+
+def is_quickly_checked() -> bool:
+    return not any(table.rows[QUICKLY_CHECKED:].exists() for table in (NMIS, ICPS))
 
 
 def refresh_findings(version: int) -> None:

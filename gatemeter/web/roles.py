@@ -1,8 +1,6 @@
 """What a user does in the market, which decides the tasks that a page offers."""
 
-from django.db.models import Q
-
-from registry import queries
+from registry import installation
 from registry.access import Viewer
 from registry.codes import Role
 from registry.markets import Market
@@ -12,11 +10,15 @@ NEW_ZEALAND = {Role.TRADER, Role.DISTRIBUTOR, Role.MEP}
 
 
 def roles_of(viewer: Viewer) -> set[str]:
-    """On any day, as a former role holder still has days to look after."""
+    """On any day, as a former role holder still has days to look after.
+
+    An operator has them all, unless it works for the company whose installation this is.
+    """
+    own = PARTICIPANTS.rows.filter(participant__in=sorted(viewer.participants))
     if viewer.operator:
-        return set(Role)
-    own = Q(participant__in=sorted(viewer.participants))
-    return set(queries.read(PARTICIPANTS, own, columns=["role"])["role"])
+        own = own.filter(installation.owns("participant"))
+    held = set(own.values_list("role", flat=True))
+    return set(Role) if viewer.operator and not held else held
 
 
 def markets_of(roles: set[str]) -> list[Market]:

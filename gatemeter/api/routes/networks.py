@@ -1,8 +1,10 @@
 """Networks of both markets, as trees."""
 
 from dataclasses import asdict
+from operator import itemgetter
 from typing import Any
 
+import polars as pl
 from django.urls import URLPattern, path
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -40,17 +42,16 @@ class Tree(Network):
 
 def _routes(kind: Kind) -> list[URLPattern]:
     shape = trees.SHAPES[kind]
-    key = shape.codes.key[0]
-
-    def named(rows: Any) -> list[dict[str, Any]]:
-        return [{"kind": kind, "id": getattr(r, key), "description": r.description} for r in rows]
 
     class Networks(Route):
         @operation(f"list_{kind}_networks", query=NetworkFilter, gives=page_of(Network))
         def get(self, request: Request, query: dict[str, Any]) -> Any:
-            """The registered networks in which you read a point on a day."""
+            """The networks in which you read a point on a day, in a code table or not."""
             found = trees.networks(self.viewer, kind, day_of(query, shape.points))
-            return Pager(request, query).of_queryset(found, named, order=key)
+            pager = Pager(request, query)
+            later = found.filter(pl.first() > (pager.after or "")).head(pager.limit + 1)
+            rows = [{"kind": kind, "id": id, "description": name} for id, name in later.iter_rows()]
+            return pager.of_rows(rows, itemgetter("id"))
 
     class OneNetwork(Route):
         @operation(f"show_{kind}_network", query=OnDay, gives=Tree)

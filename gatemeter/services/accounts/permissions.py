@@ -86,6 +86,11 @@ def require_operator(user: "User", to: str) -> None:
         raise PermissionDenied(f"only an operator may {to}")
 
 
+def require_all_seen(user: "User", to: str) -> None:
+    if not sees_all(user):
+        require_operator(user, to)
+
+
 def require_data_manager(user: "User", to: str) -> None:
     if not manages_data(user):
         owners = " or ".join(sorted(installation.owners()))

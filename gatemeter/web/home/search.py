@@ -17,10 +17,12 @@ from marketfiles.common.errors import InputError
 from registry import discovery, points, queries, trees
 from registry.tables import ICPS, NMIS
 from registry.trees import Kind
+from validation.models.requests import OPEN_STATUSES
 from validation.requests import queries as requests
 
 MOST_HITS = 20
 LONGEST = 200
+SHORTEST_ID = 5
 NETWORKS = {shape.codes.key[0]: kind for kind, shape in trees.SHAPES.items()}
 
 
@@ -39,7 +41,7 @@ class Search(Page):
         text = request.GET.get("q", "").strip()[:LONGEST]
         found = list(self.in_registry(text)) if text else []
         own_point = any(result.kind in ("NMI", "ICP") for result in found)
-        found = [*self.requests(text, by_reference=not own_point), *found] if text else []
+        found = [*self.requests(text, by_words=not own_point), *found] if text else []
         if len(found) == 1:
             return redirect(found[0].address)
         others = [] if own_point or self.viewer.operator else list(_discovered(text))
@@ -54,9 +56,13 @@ class Search(Page):
         hits = discovery.search(self.viewer, text, today, most=MOST_HITS)
         with_a_page = set()
         for key, kind in NETWORKS.items():
-            if ids := [hit.id for hit in hits if hit.kind == key]:
-                own = trees.networks(self.viewer, kind, today).filter(**{f"{key}__in": ids})
-                with_a_page |= {(key, id) for id in own.values_list(key, flat=True)}
+            # A network that only its points name is in no code table, and so not among the hits.
+            if any(hit.kind == key for hit in hits) or not hits:
+                own = trees.networks(self.viewer, kind, today)[key]
+                with_a_page |= {(key, id) for id in own}
+        if not hits:
+            named = sorted(one for one in with_a_page if one[1].startswith(text.upper()))
+            hits = [discovery.Hit(key, id, None) for key, id in named[:MOST_HITS]]
         for hit in hits:
             kind_of: Kind | None = NETWORKS.get(hit.kind)
             if kind_of is None:
@@ -67,11 +73,18 @@ class Search(Page):
                 address = addresses.code(trees.SHAPES[kind_of].codes.kind, hit.id)
             yield Result(wording.label(hit.kind), hit.id, hit.description, address)
 
-    def requests(self, text: str, *, by_reference: bool) -> Iterator[Result]:
+    def requests(self, text: str, *, by_words: bool) -> Iterator[Result]:
         if number := re.fullmatch(r"(?:request\s*)?#?([0-9]{1,9})", text.lower()):
             wanted = Q(pk=int(number[1]))
-        elif by_reference and len(text) >= 3:
-            wanted = Q(reference__icontains=text)
+            if by_words and len(text) >= SHORTEST_ID:
+                wanted |= Q(subject__startswith=text)
+        elif by_words and len(text) >= 3:
+            # A point that a request will create is not in the registry yet.
+            subject = text.upper()
+            with suppress(InputError):
+                subject = queries.identify(text)[1]
+            to_come = Q(status__in=OPEN_STATUSES, changes__address__icontains=text)
+            wanted = Q(reference__icontains=text) | Q(subject__startswith=subject) | to_come
         else:
             return
         for record in requests.visible(self.viewer).filter(wanted).order_by("-pk")[:MOST_HITS]:

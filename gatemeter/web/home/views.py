@@ -1,27 +1,30 @@
-"""The home page: what needs this user's attention, and the tasks of their roles."""
+"""The home page: the user's networks, what needs their attention, and the tasks of their roles."""
 
 from datetime import timedelta
 from typing import Any
 
 import polars as pl
-from django.db.models import Count
-from django.utils import timezone
+from django.db.models import Count, QuerySet
 
 from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.findings import freshen_findings
-from gatemeter.services.nightly import queries as nights
 from gatemeter.web import roles, wording
 from gatemeter.web.charts import Chart, Series
+from gatemeter.web.home import checklist, nights, sites
 from gatemeter.web.pages import Page
+from gatemeter.web.points import unknown_codes
+from registry import installation
+from registry.access import Viewer
 from registry.codes import Role
 from registry.markets import Market
 from registry.models import Change
+from registry.tables import ICPS, NMIS
 from settlement.models.runs import Run
 from settlement.prices import queries as prices
 from settlement.runs import results, summaries
 from settlement.runs.gaps import Severity
-from validation.models.findings import State
+from validation.models.findings import Finding, State
 from validation.requests import queries as requests
 from validation.sdq import queries as sdq
 
@@ -32,7 +35,7 @@ MARKET_NAMES = {Market.NEM: "Australia", Market.NZ: "New Zealand"}
 OPERATOR_TASKS = {
     "Start a run": "/runs/new/",
     "Upload files": "/meter-data/",
-    "Users and code tables": "/admin/",
+    "Colleagues": "/colleagues/",
 }
 TASKS = {
     Role.ENM: {
@@ -55,34 +58,67 @@ class Home(Page):
 
     def content(self) -> dict[str, Any]:
         freshen_findings()
-        today = clock.today()
+        today, held = clock.today(), roles.roles_of(self.viewer)
+        for_company = bool(self.viewer.participants & installation.owners())
+        # The company reads everything, but not everything waits for it.
+        own = Viewer(self.viewer.participants) if for_company else self.viewer
         findings = sdq.findings(self.viewer).filter(state=State.OPEN).order_by()
-        waiting = requests.waiting_for(self.viewer, today=today)
+        waiting = requests.waiting_for(own, today=today)
         by_severity = dict(findings.values_list("severity").annotate(Count("pk")))
+        saps_first = Role.LNSP in held and Role.ENM not in held
+        shown, network_count, saps_count = sites.first_few(self.viewer, saps_first=saps_first)
+        unknown = unknown_codes.count() if self.viewer.operator else 0
         return {
             "title": "Home",
             "today": today,
-            "tasks": self.tasks(),
+            "whose": "The whole market" if own.operator else "No participant",
+            "is_all": own.operator,
+            "tasks": self.tasks(is_all=own.operator),
             "is_empty": not Change.objects.exists(),
+            "has_points": NMIS.rows.exists() or ICPS.rows.exists(),
+            "steps": checklist.steps(held, shown, unknown_codes=unknown) if for_company else [],
+            "sites": shown,
+            "network_count": network_count,
+            "saps_count": saps_count,
+            "unknown_codes": unknown,
             "errors": by_severity.get("error", 0),
             "warnings": by_severity.get("warning", 0),
-            "findings": findings.order_by("severity", "-pk")[:MOST_ROWS],
+            "findings": self.worst(findings, listed_apart=bool(unknown)),
             "checked": sdq.last_refresh(),
             "trend": _trend(sdq.trend(self.viewer, since=today - timedelta(TREND_DAYS))),
             "waiting": waiting.order_by("objections_close", "pk")[:MOST_ROWS],
             "waiting_count": waiting.count(),
-            "unread": requests.notifications(self.viewer).filter(read_at=None).count(),
+            "unread": requests.notifications(own).filter(read_at=None).count(),
+            "night": nights.summary(self.user),
         }
 
-    def tasks(self) -> dict[str, str]:
-        if self.viewer.operator:
+    def worst(self, findings: QuerySet[Finding], *, listed_apart: bool) -> QuerySet[Finding]:
+        """Unknown codes have one notice between them, when they are `listed_apart`."""
+        if listed_apart:
+            findings = findings.exclude(rule="REF-UNKNOWN", severity="warning")
+        return findings.order_by("severity", "-pk")[:MOST_ROWS]
+
+    def tasks(self, *, is_all: bool) -> dict[str, str]:
+        if is_all:
             return OPERATOR_TASKS
         held = roles.roles_of(permissions.submitter_of(self.user))
-        return {name: to for role in TASKS if role in held for name, to in TASKS[role].items()}
+        tasks = {name: to for role in TASKS if role in held for name, to in TASKS[role].items()}
+        if permissions.manages_data(self.user):
+            tasks.pop("Upload meter data", None)
+            tasks["Upload files"] = "/meter-data/"
+        return tasks
+
+
+class Help(Page):
+    template_name = "web/home/help.html"
+
+    def content(self) -> dict[str, Any]:
+        markets = roles.markets_of(roles.roles_of(self.viewer))
+        return {"title": "Help", "nem": Market.NEM in markets, "nz": Market.NZ in markets}
 
 
 def _trend(counts: pl.DataFrame) -> Chart | None:
-    if counts.is_empty():
+    if counts.height < 2:
         return None
     totals = counts["errors"] + counts["warnings"]
     return Chart(
@@ -103,15 +139,7 @@ class LatestRuns(Page):
     def content(self) -> dict[str, Any]:
         markets = roles.markets_of(roles.roles_of(self.viewer))
         latest = [Run.objects.filter(market=market).order_by("pk").last() for market in markets]
-        night = nights.last_night()
-        content: dict[str, Any] = {
-            "runs": [self.summary(run) for run in latest if run],
-            "night": night,
-        }
-        if night and self.viewer.operator:  # Its problems name everyone's files.
-            overdue = nights.overdue(night, timezone.now())
-            content["problems"] = [*filter(None, [overdue]), *nights.problems(night)]
-        return content
+        return {"runs": [self.summary(run) for run in latest if run]}
 
     def summary(self, run: Run) -> dict[str, Any]:
         summary: dict[str, Any] = {"run": run, "market": MARKET_NAMES[Market(run.market)]}

@@ -46,6 +46,7 @@ class Network(Page):
         members = drawn.members(tree)
         key, row = members.columns[0], _registered(tree, day)
         inside = [point for network in tree.walk() for point in network.points]
+        hidden = sum(network.hidden for network in tree.walk())
         return {
             "title": tree.description or tree.id,
             "lede": f"{_type_of(tree, row)} {tree.id} on {wording.shown(day)}",
@@ -56,7 +57,8 @@ class Network(Page):
             "root": drawn.branch(tree),
             "is_registered": bool(row),
             "details": _details(tree, row, on),
-            "inside": len(inside),
+            "inside": len(inside) + hidden,
+            "hidden": hidden,
             "off_market": sum(point.record["status"] == "N" for point in inside),
             "nested": len({network.id for network in tree.walk()}) - 1,
             "finding_count": findings.height,

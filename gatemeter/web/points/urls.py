@@ -1,6 +1,6 @@
 from django.urls import path
 
-from gatemeter.web.points import code_tables, lists, meter, views
+from gatemeter.web.points import code_tables, lists, meter, unknown_codes, views
 from registry.tables import ICPS, NMIS
 
 urlpatterns = [
@@ -9,5 +9,6 @@ urlpatterns = [
     path("points/<str:id>/", views.Point.as_view(), name="point"),
     path("points/<str:id>/meter/", meter.Meter.as_view(), name="point-meter"),
     path("codes/", code_tables.Catalogue.as_view(), name="codes"),
+    path("codes/unknown/", unknown_codes.UnknownCodes.as_view(), name="unknown-codes"),
     path("codes/<slug:kind>/", code_tables.CodeTable.as_view(), name="code-table"),
 ]

@@ -1,7 +1,7 @@
 """Filters and tags that every portal template may use."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from django import template
 from django.http import HttpRequest
@@ -30,7 +30,7 @@ def submits_as(user: "User", role: str) -> bool:
 
 
 @register.simple_tag
-def menu(
-    request: HttpRequest, trail: Sequence[tuple[str, str]]
-) -> dict[str, list[navigation.Entry]]:
-    return navigation.menu(request.path, [address for _, address in trail or ()])
+def menu(request: HttpRequest, trail: Sequence[tuple[str, str]]) -> navigation.Menu:
+    user = cast("User", request.user)
+    held = roles.roles_of(permissions.viewer_of(user)) if user.is_authenticated else set()
+    return navigation.menu(request.path, [address for _, address in trail or ()], held)

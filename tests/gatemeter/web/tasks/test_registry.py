@@ -136,7 +136,7 @@ def test_a_fault_shows_as_soon_as_it_is_imported(market, visit, write, address):
 
 def test_a_tree_counts_the_points_that_it_hides(market, visit):
     page = visit("retailer").open("/networks/EXAMPLE1/")
-    assert "You hold no role at 2 more" in page.text
+    assert "You hold no role at 2 of them" in page.text
     assert "4001000012" not in page.source
 
 

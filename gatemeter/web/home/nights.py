@@ -1,0 +1,42 @@
+"""What Home says of the nightly work, and the button that starts it."""
+
+from typing import TYPE_CHECKING, Any
+
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpRequest
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from gatemeter.services.accounts import permissions
+from gatemeter.services.nightly import operations, queries
+from gatemeter.web.pages import Page
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+
+def summary(user: "User") -> dict[str, Any]:
+    night = queries.last_night()
+    overdue = queries.overdue(night, timezone.now())
+    by_serve = operations.are_run_by_serve()
+    # Its problems name everyone's files.
+    problems = queries.problems(night) if night and permissions.sees_all(user) else []
+    return {
+        "last": night,
+        "overdue": overdue,
+        "problems": problems,
+        "at": settings.GATEMETER_NIGHTLY_AT if by_serve else None,
+        "unscheduled": not by_serve and (night is None or bool(overdue)),
+        "has_broker": bool(settings.REDIS_URL),
+    }
+
+
+class Start(Page):
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> Any:
+        permissions.require_data_manager(self.user, "start the nightly work")
+        operations.start_in_background()
+        messages.success(request, "The nightly work has started. Reload to see how it ends.")
+        return redirect("web:home")

@@ -1,0 +1,147 @@
+"""The codes that points name but that their tables do not hold, and adding them together."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from django.db.models import BooleanField, Count, ExpressionWrapper, Q, Value
+
+from registry import codes, operations, queries, timeline
+from registry.codes import Role
+from registry.references import REFERENCES, REGISTRATIONS, WORDS
+from registry.tables import (
+    EMBEDDED_NETWORKS,
+    ICPS,
+    LOSS_CODES,
+    NMIS,
+    NSPS,
+    PARTICIPANTS,
+    SECONDARY_NETWORKS,
+    TNIS,
+    DatedTable,
+)
+from registry.tables.nz import split_nsp
+from registry.timeline import Period
+from registry.trees import GONE, ON_A_SAPS
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+TABLES = (PARTICIPANTS, TNIS, LOSS_CODES, EMBEDDED_NETWORKS, NSPS, SECONDARY_NETWORKS)
+# Where this holds, a column's code is of a special kind: an ENM, an MSRP or an embedded NSP.
+SPECIAL = {
+    "lnsp": Q(embedded_network_child__isnull=False),
+    "frmp": Q(classification="NREG") & ON_A_SAPS,
+    "nsp": Q(reconciliation_type__in=["EN", "SB"]),
+    "gateway_for": Q(gateway_for__isnull=False),
+}
+
+
+@dataclass
+class Unknown:
+    """`points` is the most that name it in any one way. `likely` has values that they imply."""
+
+    table: DatedTable
+    code: str
+    distributor: str | None = None
+    uses: list[str] = field(default_factory=list)
+    points: int = 0
+    likely: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return f"{self.table.kind}:{self.code}:{self.distributor or ''}"
+
+
+def find() -> list[Unknown]:
+    """By table and code. A participant is unknown in each role that it is not loaded in."""
+    loaded = _loaded()
+    found: dict[tuple[DatedTable, str, str | None], Unknown] = {}
+    for table, column, code, distributor, is_special, count in _named():
+        use = WORDS[column]
+        if table is PARTICIPANTS:
+            if any((code, role) in loaded[table] for role in REGISTRATIONS[column]):
+                continue
+            use = str(Role.ENM if column == "lnsp" and is_special else REGISTRATIONS[column][0])
+        elif (code, distributor) in loaded[table]:
+            continue
+        one = found.setdefault((table, code, distributor), Unknown(table, code, distributor))
+        one.points = max(one.points, count)
+        one.uses = sorted({*one.uses, use})
+        if is_special or not one.likely:
+            one.likely |= _likely(table, column, code, is_special)
+    return sorted(found.values(), key=lambda one: (TABLES.index(one.table), one.name))
+
+
+def _loaded() -> dict[DatedTable, set[tuple[str, str | None]]]:
+    loaded: dict[DatedTable, set[tuple[str, str | None]]] = {}
+    for table in TABLES:
+        rows = table.rows.values_list(*table.key)
+        loaded[table] = {(row[0], row[1] if len(row) > 1 else None) for row in rows}
+    loaded[LOSS_CODES] |= {(code, None) for code in queries.nem_loss_factors()["loss_code"]}
+    return loaded
+
+
+def _named() -> Iterator[tuple[DatedTable, str, str, str | None, bool, int]]:
+    for source in (NMIS, ICPS, NSPS):
+        live = source.rows.exclude(GONE[source]) if source in GONE else source.rows
+        for column, table in REFERENCES[source].items():
+            special = SPECIAL.get(column, Value(False))
+            rows = (
+                live.filter(**{f"{column}__isnull": False})
+                .annotate(is_special=ExpressionWrapper(special, BooleanField()))
+                .values(column, "is_special", *(["network"] if column == "loss_code" else []))
+                .annotate(count=Count(source.key[0], distinct=True))
+            )
+            for row in rows.order_by():
+                yield (
+                    table,
+                    column,
+                    row[column],
+                    row.get("network"),
+                    row["is_special"],
+                    row["count"],
+                )
+
+
+def _likely(table: DatedTable, column: str, code: str, is_special: bool) -> dict[str, Any]:
+    if table is TNIS:
+        saps = codes.SAPS_RANGES.get(code[0])
+        return {"region": codes.region_of(code), "local_area": saps and saps.profile_area}
+    if table is NSPS:
+        return {"reconciliation_type": "EN" if is_special else "GN"}
+    return {"role_category": "MSRP"} if column == "frmp" and is_special else {}
+
+
+def add(answers: Sequence[tuple[Unknown, Mapping[str, Any]]], *, user: "User | None") -> int:
+    """Loads each code for all days, with the values given, and says how many were still unknown."""
+    with operations.recording(reason="Unknown codes added", user=user) as writer:
+        still = {one.name: one for one in find()}
+        wanted = [(still[one.name], given) for one, given in answers if one.name in still]
+        rows = defaultdict(list)
+        for one, given in wanted:
+            rows[one.table] += [
+                row | {"start": timeline.ALWAYS, "end": timeline.OPEN} for row in _rows(one, given)
+            ]
+        for table, periods in rows.items():
+            writer.replace(table, table.frame(periods))
+    return len(wanted)
+
+
+def _rows(one: Unknown, given: Mapping[str, Any]) -> list[Period]:
+    values = {name: value for name, value in given.items() if value is not None}
+    if one.table is PARTICIPANTS:
+        roles = [role for role in one.uses if role != Role.LR or Role.FRMP not in one.uses]
+        return [
+            {"participant": one.code, "role": role} | (values if role == Role.FRMP else {})
+            for role in roles
+        ]
+    if one.table is NSPS:
+        values["poc"], values["network"] = split_nsp(one.code)
+        if parent := values.pop("parent_nsp", None):
+            values["parent_poc"], values["parent_network"] = split_nsp(parent)
+        return [values]
+    if one.table is LOSS_CODES:
+        values["distributor"] = one.distributor
+    return [values | {one.table.key[0]: one.code}]
