@@ -11,6 +11,10 @@ from registry.codes import JURISDICTIONS
 
 NEW_ZEALAND = "NZ"
 
+# The holidays of a calendar that has been loaded.
+Listed = frozenset[date]
+NONE: Listed = frozenset()
+
 
 @cache
 def _holidays(jurisdiction: str | None, year: int) -> frozenset[date]:
@@ -24,25 +28,36 @@ def _holidays(jurisdiction: str | None, year: int) -> frozenset[date]:
     return frozenset.intersection(*(_holidays(state, year) for state in JURISDICTIONS))
 
 
-def is_business_day(day: date, *, jurisdiction: str | None = None) -> bool:
-    return day.weekday() < 5 and day not in _holidays(jurisdiction, day.year)
+@lru_cache(maxsize=256)
+def _amended(jurisdiction: str | None, year: int, listed: Listed) -> frozenset[date]:
+    """A calendar that runs from a year's first week to its last stands alone for that year."""
+    own = frozenset(day for day in listed if day.year == year)
+    if own and min(own) <= date(year, 1, 7) and max(own) >= date(year, 12, 25):
+        return own
+    return own | _holidays(jurisdiction, year)
+
+
+def is_business_day(day: date, *, jurisdiction: str | None = None, listed: Listed = NONE) -> bool:
+    return day.weekday() < 5 and day not in _amended(jurisdiction, day.year, listed)
 
 
 @lru_cache(maxsize=4096)
-def add(day: date, count: int, *, jurisdiction: str | None = None) -> date:
+def add(day: date, count: int, *, jurisdiction: str | None = None, listed: Listed = NONE) -> date:
     """The `count`th business day after `day`, or before it if negative. Zero gives `day` itself."""
     step = timedelta(days=1 if count > 0 else -1)
     for _ in range(abs(count)):
         day += step
-        while not is_business_day(day, jurisdiction=jurisdiction):
+        while not is_business_day(day, jurisdiction=jurisdiction, listed=listed):
             day += step
     return day
 
 
-def within(day: date, count: int, *, of: date, jurisdiction: str | None = None) -> bool:
+def within(
+    day: date, count: int, *, of: date, jurisdiction: str | None = None, listed: Listed = NONE
+) -> bool:
     """Whether `day` is no further from `of`, either way, than the `count`th business day."""
     if abs((day - of).days) <= count:
         return True
     if day > of:
-        return day <= add(of, count, jurisdiction=jurisdiction)
-    return day >= add(of, -count, jurisdiction=jurisdiction)
+        return day <= add(of, count, jurisdiction=jurisdiction, listed=listed)
+    return day >= add(of, -count, jurisdiction=jurisdiction, listed=listed)

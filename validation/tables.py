@@ -4,14 +4,23 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from marketfiles.common.cells import Cell, Choice, Code, Integer, Text
+import polars as pl
+
+from marketfiles.common.cells import Cell, Choice, Code, Date, Integer, Nmi, Text
 from marketfiles.common.errors import quoted
 from marketfiles.common.layouts import Column
 from registry import codes
 from registry.business_days import NEW_ZEALAND
 from registry.tables import ICPS, NMIS, NSPS, SECONDARY_NETWORKS, DatedTable
 from registry.tables.base import FROM, TO
-from validation.models.requests import ObjectionRight, RequestCode
+from validation.models.terms import (
+    Holiday,
+    MsatsCode,
+    NmiRange,
+    ObjectionRight,
+    RequestCode,
+    RequestRule,
+)
 
 ANY = "any"
 NONE = "none"
@@ -22,6 +31,7 @@ OBJECTION_CODES = (
     *("NOACC", "NOTAPRD", "NOTAWARE", "NOTRESP", "RETRO"),
 )
 ROLE = Choice(tuple(map(str, codes.Role)), {"MC": "RP"})
+STANDING = Choice(("current", "new"), {"C": "current", "N": "new"})
 
 
 @cache
@@ -77,7 +87,7 @@ _FIELDS = Several(
 )
 _SCOPE = (
     Column("request_code", ReasonCode(), True),
-    Column("jurisdiction", Choice((*codes.JURISDICTIONS, NEW_ZEALAND))),
+    Column("jurisdiction", Choice((*codes.JURISDICTIONS, "NEM", "ISO", NEW_ZEALAND))),
     Column("classification", Choice(codes.CLASSIFICATIONS)),
 )
 
@@ -112,7 +122,77 @@ OBJECTION_RIGHTS = DatedTable(
         Column("basis", Text()),
         FROM,
         TO,
+        Column("standing", STANDING),
+        Column("ground", Code()),
     ),
 )
 
-TABLES: tuple[DatedTable, ...] = (REQUEST_CODES, OBJECTION_RIGHTS)
+REQUEST_RULES = DatedTable(
+    "request_rules",
+    RequestRule,
+    (
+        _SCOPE[0],
+        Column("rule", Choice(("initiation", "notification", "field")), True),
+        Column("role", ROLE),
+        Column("standing", STANDING),
+        Column("item", Text()),
+        Column("need", Code()),
+        FROM,
+        TO,
+    ),
+)
+
+MSATS_CODES = DatedTable(
+    "msats_codes",
+    MsatsCode,
+    (
+        Column("msats_code", Code(), True),
+        Column("code_list", Choice(("request", "objection", "error")), True),
+        Column("description", Text()),
+        FROM,
+        TO,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class DayAsKey(Cell):
+    def parse(self, text: str) -> str:
+        return str(Date().parse(text))
+
+
+HOLIDAYS = DatedTable(
+    "holidays",
+    Holiday,
+    (
+        Column("holiday", DayAsKey(), True),
+        Column("type", Text()),
+        Column("description", Text()),
+        FROM,
+        TO,
+    ),
+)
+
+
+def _backward_ranges(rows: pl.DataFrame) -> pl.DataFrame:
+    message = pl.format("the range ends at {}, before its first NMI, {}", "last", "first")
+    return rows.filter(pl.col("last") < pl.col("first")).select("line", message=message)
+
+
+NMI_RANGES = DatedTable(
+    "nmi_ranges",
+    NmiRange,
+    (
+        Column("participant", Code(), True, ("participant id",)),
+        Column("first", Nmi(), True, ("first nmi", "nmi block from")),
+        Column("last", Nmi(), True, ("last nmi", "nmi block to")),
+        FROM,
+        TO,
+    ),
+    faults=_backward_ranges,
+)
+
+TABLES: tuple[DatedTable, ...] = (
+    *(REQUEST_CODES, OBJECTION_RIGHTS, REQUEST_RULES),
+    *(MSATS_CODES, HOLIDAYS, NMI_RANGES),
+)

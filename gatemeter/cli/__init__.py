@@ -37,6 +37,7 @@ COMMANDS = {
     "plan": "plans",
     "saps-tni": "plans",
     "new-icps": "plans",
+    "new-nmis": "requests",
     "asexml": "asexml",
     "sdq": "quality",
     "findings": "quality",

@@ -1,10 +1,10 @@
 """`asexml`: messages to and from participants. Reports from MSATS are loaded with `import`."""
 
-import hashlib
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -15,13 +15,16 @@ from gatemeter.cli import console
 from gatemeter.cli.options import OutputOption, TodayOption
 from gatemeter.services import clock
 from marketfiles.common import limits, sources
-from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.sources import Source
 from marketfiles.nem.asexml import DEFAULT_RELEASE, envelope, parser, schemas
 from registry.access import OPERATOR
 from registry.msats.roles import roles_report
-from validation.messages import receiving, writing
-from validation.requests import files, judging
+from registry.operations import exclusive
+from validation.messages import receiving, sending, writing
+from validation.models.requests import ChangeRequest
+from validation.requests import files, judging, queries
+from validation.requests.types import Request
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Send and answer change requests as aseXML.")
@@ -93,7 +96,18 @@ def response(
 
 @group.command()
 def export(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Requests, as `check` reads them.")],
+    given: Annotated[
+        list[str] | None, typer.Argument(metavar="[FILE]", help="Requests, as `check` reads them.")
+    ] = None,
+    request: Annotated[
+        list[str] | None, typer.Option(metavar="N...", help="These lodged requests instead.")
+    ] = None,
+    only_open: Annotated[
+        bool, typer.Option("--open", help="Every open request that MSATS has not answered.")
+    ] = False,
+    unsent: Annotated[
+        bool, typer.Option("--unsent", help="Every open request that has not been sent.")
+    ] = False,
     together: Annotated[bool, typer.Option("--together", help="Judge them as one plan.")] = False,
     outbox: Annotated[
         Path | None, typer.Option(file_okay=False, help="Put each initiator's message here.")
@@ -102,33 +116,80 @@ def export(
     today: TodayOption = None,
     output: OutputOption = None,
 ) -> None:
-    """Write requests as aseXML, to lodge with AEMO. Writes nothing and exits 1 unless all pass."""
-    warnings = Problems()
+    """Write requests as aseXML, to lodge with AEMO. Those lodged here then show as sent.
+
+    From a file, it writes nothing and exits 1 unless all pass.
+    """
+    warnings, day, words = Problems(), today or clock.today(), given or []
+    others: list[Request] = []
+    if request:
+        records = [queries.get(id) for id in _ids([*request, *words])]
+    elif len(words) != (0 if only_open or unsent else 1):
+        raise InputError("name one file of requests, or add --request N or --open")
+    else:
+        records, others = _judged(Path(words[0]), day, together, warnings) if words else ([], [])
+    if only_open or unsent:
+        records += sending.to_send(queries.visible(OPERATOR), again=not unsent)
+    if not (records or others):
+        console.say("There is no request to send.")
+        return
+    # If the messages cannot be written, nothing has been sent.
+    with exclusive():
+        messages = sending.send(
+            records, others=others, today=day, warnings=warnings, release=release
+        )
+        _write(messages, outbox, output, warnings)
+    console.warn(warnings.lines())
+
+
+def _ids(words: list[str]) -> list[int]:
+    parts = [part for word in words for part in word.replace(",", " ").split()]
+    for part in parts:
+        if not re.fullmatch("[0-9]{1,18}", part):
+            raise InputError(f"--request takes requests' numbers, and {quoted(part)} is not one")
+    return [int(part) for part in parts]
+
+
+def _judged(
+    file: Path, today: date, together: bool, warnings: Problems
+) -> tuple[list[ChangeRequest], list[Request]]:
+    """The file's requests that are open here already, and the others, if those pass."""
     with _one_file(file) as source:
         requests = files.read_requests(source, warnings=warnings)
-    verdicts = judging.check(requests, today=today or clock.today(), together=together)
-    for position, verdict in enumerate(verdicts, start=1):
+    if not requests:
+        raise InputError("holds no requests", file=str(file))
+    copies = sending.lodged_as(requests)
+    new = {n: request for n, request in enumerate(requests) if copies[n] is None}
+    verdicts = judging.check(list(new.values()), today=today, together=together)
+    for position, verdict in zip(new, verdicts, strict=True):
         for fault in (*verdict.errors, *verdict.warnings):
-            name = verdict.request.reference or f"request {position}"
+            name = verdict.request.reference or f"request {position + 1}"
             console.say(f"{fault.severity}: {name}: {fault.rule}: {fault.message}")
     if not all(verdict.accepted for verdict in verdicts):
         raise typer.Exit(1)
-    now = timezone.now()
-    messages = writing.export_requests(requests, now=now, warnings=warnings, release=release)
-    if outbox is None and len(messages) != 1:
-        raise InputError(
-            f"a message has one sender, but these have {len(messages)}. Add --outbox FOLDER"
-        )
-    for initiator, message in messages.items():
-        if folder := schemas.configured():
+    return [copy for copy in copies if copy], [verdict.request for verdict in verdicts]
+
+
+def _write(
+    messages: dict[str, bytes], outbox: Path | None, output: Path | None, warnings: Problems
+) -> None:
+    if folder := schemas.configured():
+        for initiator, message in messages.items():
             warnings.extend(schemas.faults(parser.parse(message, name=initiator), folder))
-        if outbox:
-            outbox.mkdir(parents=True, exist_ok=True)
-            sender = re.sub(r"\W", "_", initiator)
-            output = outbox / f"{sender}-{hashlib.sha256(message).hexdigest()[:12]}.xml"
-            console.say(f"Wrote {output}")
-        console.emit_bytes(message, output)
-    console.warn(warnings.lines())
+    if outbox:
+        outbox.mkdir(parents=True, exist_ok=True)
+        for initiator, message in messages.items():
+            console.emit_bytes(message, path := outbox / sending.file_name(initiator, message))
+            console.say(f"Wrote {path}")
+    elif output and output.suffix.lower() == ".zip":
+        console.emit_bytes(sending.zipped(messages), output)
+    elif len(messages) == 1:
+        console.emit_bytes(next(iter(messages.values())), output)
+    else:
+        raise InputError(
+            f"a message has one sender, but these have {len(messages)}. "
+            "Add --outbox FOLDER or --output FILE.zip"
+        )
 
 
 @group.command()

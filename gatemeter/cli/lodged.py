@@ -2,24 +2,25 @@
 
 from collections.abc import Iterable
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Any
 
 import polars as pl
 import typer
 
 from gatemeter.cli import console, verdicts
-from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
+from gatemeter.cli.options import FormatOption, OutputOption, TodayOption, date_option
 from gatemeter.services import clock
 from marketfiles.common.output import Format
 from registry import queries as registry_queries
-from registry.access import viewer_for
+from registry.access import OPERATOR, viewer_for
 from registry.markets import Market
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Status
-from validation.requests import lifecycle, queries
+from validation.requests import awaiting, following, lifecycle, queries
 from validation.requests import undo as undoing
 
 app = typer.Typer(
-    help="List lodged requests, object to them, withdraw or undo them.", no_args_is_help=True
+    help="List lodged requests, act on them, and record what MSATS decided.", no_args_is_help=True
 )
 
 
@@ -38,12 +39,32 @@ SUMMARY = {
     **dict.fromkeys(["date", "end_date", "lodged_on"], pl.Date),
     "plan": pl.Int64,
     "reference": pl.String,
+    **dict.fromkeys(["sent_on", "answered_on"], pl.Date),
+    "msats_id": pl.Int64,
 }
 
 
-def summaries(records: Iterable[ChangeRequest]) -> pl.DataFrame:
+def summaries(records: Iterable[ChangeRequest], *, today: date) -> pl.DataFrame:
     rows = [[record.serializable_value(name) for name in SUMMARY] for record in records]
-    return pl.DataFrame(rows, schema=SUMMARY, orient="row")
+    late = pl.Series(list(awaiting.overdue(today=today)), dtype=pl.Int64)
+    frame = pl.DataFrame(rows, schema=SUMMARY, orient="row")
+    return frame.with_columns(overdue=pl.col("id").is_in(late.implode()))
+
+
+def emit(frame: pl.DataFrame, format: Format, output: Path | None) -> None:
+    """A readable table words a request's course at MSATS in one column, if any has one."""
+    if format is Format.TABLE:
+        course = pl.coalesce(
+            pl.when("overdue").then(pl.lit("overdue")),
+            pl.format("request {}", "msats_id"),
+            pl.format("answered {}", "answered_on"),
+            pl.format("sent {}", "sent_on"),
+        )
+        frame = frame.with_columns(msats=course).drop(
+            "sent_on", "answered_on", "msats_id", "overdue"
+        )
+        frame = frame if frame["msats"].count() else frame.drop("msats")
+    console.emit(frame, format, output)
 
 
 def _today(today: date | None, id: int) -> date:
@@ -59,6 +80,9 @@ def list_requests(
     waiting: Annotated[
         bool, typer.Option("--waiting", help="Only those that the participant can act on.")
     ] = False,
+    overdue: Annotated[
+        bool, typer.Option("--overdue", help="Only those overdue for MSATS's answer.")
+    ] = False,
     today: TodayOption = None,
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
@@ -69,14 +93,20 @@ def list_requests(
     found = found.filter(status=status) if status else found
     found = found.filter(status__in=OPEN_STATUSES) if only_open else found
     found = found.filter(subject=registry_queries.identify(point)[1]) if point else found
-    console.emit(summaries(found.order_by("pk").iterator()), format, output)
+    frame = summaries(found.order_by("pk").iterator(), today=day)
+    emit(frame.filter("overdue") if overdue else frame, format, output)
 
 
 @app.command()
-def show(id: IdArgument, format: FormatOption = Format.TABLE, output: OutputOption = None) -> None:
+def show(
+    id: IdArgument,
+    today: TodayOption = None,
+    format: FormatOption = Format.TABLE,
+    output: OutputOption = None,
+) -> None:
     """Show a request with its verdict, objections and changes of status."""
     record = queries.get(id)
-    summary = summaries([record])
+    summary = summaries([record], today=(day := _today(today, id)))
     steps = list(record.transitions.order_by("pk").values("status", "day", "actor", "note"))
     fields = ("id", "participant", "role", "code", "note", "raised_on", "clear_by", "withdrawn_on")
     objections = list(record.objections.order_by("pk").values(*fields))
@@ -85,7 +115,8 @@ def show(id: IdArgument, format: FormatOption = Format.TABLE, output: OutputOpti
         console.emit_json(summary.row(0, named=True) | record.as_json() | more, output)
     elif format is Format.TABLE:
         lines = [
-            *(f"{name}: {v}" for name, v in summary.row(0, named=True).items() if v is not None),
+            *(f"{name}: {v}" for name, v in summary.drop("overdue").to_dicts()[0].items() if v),
+            *awaiting.overdue(today=day, among=[id]).values(),
             *(f"sets {name} to {value or '(none)'}" for name, value in record.changes.items()),
             *verdicts.fault_lines(record.as_json()),
             *(f"{s['day']} {s['status']:4} {s['note']} ({s['actor']})" for s in steps),
@@ -114,7 +145,7 @@ def raise_objection(
         id, participant=participant, code=code, role=role, note=note, today=_today(today, id)
     )
     console.emit_text(
-        f"Objection {objection.pk} raised. Request {id} is OBJ, "
+        f"Objection {objection.pk} raised. Request {id} is objected to (OBJ), "
         f"and is cancelled if the objection still stands after {objection.clear_by}."
     )
 
@@ -128,7 +159,7 @@ def withdraw_objection(
     """Withdraw an objection."""
     day = today or clock.today()
     record = lifecycle.withdraw_objection(id, participant=participant, today=day).request
-    console.emit_text(f"Objection {id} withdrawn. Request {record.pk} is {record.status}.")
+    console.emit_text(f"Objection {id} withdrawn. Request {record.pk} is {_status(record)}.")
 
 
 @app.command()
@@ -138,7 +169,43 @@ def withdraw(
     """Withdraw an open request, and the rest of its plan."""
     record = lifecycle.withdraw(id, participant=participant, today=_today(today, id))
     rest = ", with the rest of its plan" if record.plan_id else ""
-    console.emit_text(f"Request {id} is {record.status}{rest}.")
+    console.emit_text(f"Request {id} is {_status(record)}{rest}.")
+    for member in queries.plan_of(record):
+        if member.msats_id and member.status == Status.CAN:
+            console.say(f"To withdraw it in MSATS: gatemeter asexml export --request {member.pk}")
+        elif member.sent_on:
+            console.say(f"Request {member.pk} was sent, so withdraw it in MSATS too.")
+
+
+def _status(record: ChangeRequest) -> str:
+    return f"{record.status_in_words} ({record.status})"
+
+
+@app.command("record")
+def record_outcome(
+    id: IdArgument,
+    status: Annotated[str, typer.Option(metavar="COM|REJ|CAN", help="What MSATS decided.")],
+    day: Annotated[
+        date | None,
+        date_option("--date", "The actual change date, or the day of a rejection or cancellation."),
+    ] = None,
+    note: Annotated[str, typer.Option(help="MSATS's reason, in words.")] = "",
+    today: TodayOption = None,
+) -> None:
+    """Record what MSATS decided, for a request that was lodged in its browser."""
+    record = following.record(
+        id, status=status.strip().upper(), day=day, note=note, today=_today(today, id)
+    )
+    dated = f", from {record.date}" if record.status == Status.COM else ""
+    console.emit_text(f"Request {id} is {_status(record)}{dated}.")
+    if record.status == Status.COM:
+        console.warn(f"{fault['rule']}: {fault['message']}" for fault in record.warnings)
+
+
+@app.command()
+def tally(format: FormatOption = Format.TABLE, output: OutputOption = None) -> None:
+    """Count, for each code, how often MSATS's verdict was the same as Gatemeter's."""
+    console.emit(awaiting.tally(queries.visible(OPERATOR)), format, output)
 
 
 @app.command()

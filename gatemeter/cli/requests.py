@@ -13,12 +13,22 @@ from gatemeter.cli.lodged import ParticipantOption
 from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
 from gatemeter.services import clock
 from marketfiles.common import sources
-from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.identifiers import nmi_checksum
 from marketfiles.common.output import Format
 from registry.access import viewer_for
 from registry.markets import Market
 from validation.models.requests import Status
-from validation.requests import files, judging, lifecycle, lodging, processing, queries
+from validation.requests import (
+    awaiting,
+    files,
+    judging,
+    lifecycle,
+    lodging,
+    nmi_ranges,
+    processing,
+    queries,
+)
 from validation.requests.types import Request
 
 app = typer.Typer()
@@ -77,7 +87,11 @@ def process(
         for record in moved
         if record.status == Status.REJ
     )
-    console.emit(lodged.summaries(moved), format, output)
+    day = today or clock.today()
+    if waiting := awaiting.awaited().count():
+        console.say(f"{waiting:,} open request(s) wait for the market's answer, not the clock.")
+    console.warn(awaiting.overdue(today=day).values())
+    lodged.emit(lodged.summaries(moved, today=day), format, output)
 
 
 @app.command()
@@ -103,6 +117,28 @@ def notifications(
     if mark_read:
         for part in frame.iter_slices(10_000):
             lifecycle.mark_read(viewer, part["id"].to_list())
+
+
+@app.command("new-nmis")
+def new_nmis(
+    participant: Annotated[str, typer.Argument(help="The LNSP or ENM.")],
+    count: Annotated[int, typer.Option(min=1, max=100_000, help="How many.")] = 1,
+    format: FormatOption = Format.TABLE,
+    output: OutputOption = None,
+) -> None:
+    """List the next free NMIs in a participant's ranges. Exits 1 if too few are left."""
+    who, day = participant.strip().upper(), clock.today()
+    if not nmi_ranges.ranges_of(who, day=day):
+        raise InputError(
+            f"no NMI range is loaded for {quoted(who)}. "
+            "Import an nmi_ranges table (participant, first, last), or MSATS's report of them"
+        )
+    free = nmi_ranges.next_free(who, count, day=day)
+    columns = {"nmi": free, "checksum": [nmi_checksum(nmi) for nmi in free]}
+    console.emit(pl.DataFrame(columns, {"nmi": pl.String, "checksum": pl.Int64}), format, output)
+    if len(free) < count:
+        console.warn([f"the ranges of {who} have only {len(free):,} free NMI(s) left"])
+        raise typer.Exit(1)
 
 
 def _read(path: Path) -> list[Request]:

@@ -1,7 +1,7 @@
 """C1 reports: DLF codes, TNIs, participants' roles and embedded network codes.
 
-The DLF and TNI layouts are those of real reports. No sample of the other two was available, so
-their elements are read under each likely name.
+The DLF and TNI layouts are those of real reports. The other two have AEMO's published names, and
+are also read under those that Gatemeter first wrote.
 """
 
 import re
@@ -56,7 +56,7 @@ CODE_REPORTS = (
         tables.EMBEDDED_NETWORKS,
         "^(cats)?(embeddednetwork|embnet)",
         {
-            "embedded_network": ("Code",),
+            "embedded_network": ("Identifier", "Code"),
             "locality": ("SuburbOrPlaceOrLocality", "Locality"),
             "postcode": ("PostCode",),
             "state": ("StateOrTerritory", "State"),

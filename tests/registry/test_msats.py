@@ -157,10 +157,13 @@ def test_code_tables_drop_superseded_rows_and_derive_regions(cli, write):
 def test_the_roles_report_carries_categories_and_imports_back(cli, write):
     cli("import", SCENARIOS / "sdq/given/participants.csv")
     document = cli("asexml", "roles").out
-    categories = dict(zip(texts(document, "Party"), texts(document, "RoleCategory"), strict=True))
+    categories = dict(
+        zip(texts(document, "ParticipantID"), texts(document, "RoleCategory"), strict=True)
+    )
     assert (len(categories), categories["SAPSGEN"], categories["RETAILA"]) == (13, "MSRP", None)
     assert changes_nothing(cli, write("roles.xml", document))
-    cli("import", write("roles.xml", document.replace(">SGA<", ">MSRP<")))
+    released = document.replace("ParticipantID>", "Party>").replace("RolesRow", "RoleRow")
+    cli("import", write("roles.xml", released.replace(">SGA<", ">MSRP<")))
     assert ("SMALLGEN", "MSRP") in exported(cli, "participants", "participant", "role_category")
 
 

@@ -1,8 +1,9 @@
 """Requests and notifications as aseXML."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from marketfiles.common.errors import InputError, Problems, quoted
@@ -10,13 +11,18 @@ from marketfiles.common.identifiers import NMI_PATTERN, nmi_checksum
 from marketfiles.nem.asexml import DEFAULT_RELEASE, cats, envelope
 from marketfiles.nem.asexml.envelope import MARKET_OPERATOR, Envelope, Header, new_id
 from marketfiles.nem.asexml.standing import StandingData
+from registry import history, timeline
 from registry.markets import Market
-from validation.models.requests import Notification
+from registry.queries import history_of
+from registry.tables import NMIS
+from registry.timeline import Period
+from validation.models.requests import Notification, Status
 from validation.requests.queries import request_of
 from validation.requests.types import Request
 
 TRANSACTION_ID = re.compile(r"[!-~]([ -~]{0,34}[!-~])?")
 NOTIFICATIONS_PER_MESSAGE = 1000
+CHANGE_OF_LR = "6401"
 
 
 def export_requests(
@@ -27,30 +33,48 @@ def export_requests(
     release: str = DEFAULT_RELEASE,
 ) -> dict[str, bytes]:
     """A message for each initiator, since a message has one sender. Judge the requests first."""
-    references = Counter((request.initiator, request.reference) for request in requests)
-    messages: dict[str, Envelope] = {}
-    for position, request in enumerate(requests, start=1):
-        name = (
-            f"request {quoted(request.reference)}" if request.reference else f"request {position}"
-        )
-        if request.market is not Market.NEM:
-            raise InputError(f"{name} is for New Zealand, whose registry does not use aseXML")
-        if request.flaws or request.date is None:
-            raise InputError(f"{name} could not be read whole, so it has no aseXML form")
-        id = request.reference or new_id()
-        if not TRANSACTION_ID.fullmatch(id) or references[request.initiator, id] > 1:
-            id = new_id()
-            warnings.add(
-                f"{name} is sent as transaction {id}: a transactionID is unique, "
-                "and has at most 36 plain characters"
-            )
-        for note in _what_is_not_carried(request):
-            warnings.add(f"{name}: {note}")
-        if request.initiator not in messages:
-            header = Header(request.initiator, MARKET_OPERATOR, new_id(), now, release=release)
-            messages[request.initiator] = Envelope(header)
-        cats.add_transaction(messages[request.initiator], cats.Transaction(id, change_of(request)))
-    return {initiator: message.to_bytes() for initiator, message in messages.items()}
+    messages = Outbox(now=now, release=release)
+    messages.add_requests(requests, warnings)
+    return messages.written()
+
+
+class Outbox:
+    """Messages to MSATS, one for each sender."""
+
+    def __init__(self, *, now: datetime, release: str) -> None:
+        self._now, self._release = now, release
+        self._messages: dict[str, Envelope] = {}
+
+    def add(self, sender: str, content: cats.Content, *, id: str | None = None) -> None:
+        if sender not in self._messages:
+            header = Header(sender, MARKET_OPERATOR, new_id(), self._now, release=self._release)
+            self._messages[sender] = Envelope(header)
+        cats.add_transaction(self._messages[sender], cats.Transaction(id or new_id(), content))
+
+    def add_requests(self, requests: Sequence[Request], warnings: Problems) -> None:
+        references = Counter((request.initiator, request.reference) for request in requests)
+        for position, request in enumerate(requests, start=1):
+            name = f"request {quoted(request.reference) if request.reference else position}"
+            if request.market is not Market.NEM:
+                raise InputError(f"{name} is for New Zealand, whose registry does not use aseXML")
+            if request.flaws or request.date is None:
+                raise InputError(f"{name} could not be read whole, so it has no aseXML form")
+            id = request.reference or new_id()
+            if not TRANSACTION_ID.fullmatch(id) or references[request.initiator, id] > 1:
+                id = new_id()
+                warnings.add(
+                    f"{name} is sent as transaction {id}: a transactionID is unique, "
+                    "and has at most 36 plain characters"
+                )
+            for note in _what_is_not_carried(request):
+                warnings.add(f"{name}: {note}")
+            self.add(request.initiator, change_of(request), id=id)
+
+    def id_of(self, sender: str) -> str:
+        return self._messages[sender].header.message_id
+
+    def written(self) -> dict[str, bytes]:
+        return {sender: message.to_bytes() for sender, message in self._messages.items()}
 
 
 def _what_is_not_carried(request: Request) -> list[str]:
@@ -82,7 +106,7 @@ def change_of(request: Request) -> cats.ChangeData:
 def notifications_after(participant: str, *, after: int = 0) -> list[Notification]:
     """A participant's next NEM notifications, oldest first: as many as go in one message."""
     own = Notification.objects.filter(participant=participant, request__market=Market.NEM)
-    later = own.filter(id__gt=after).select_related("request").order_by("id")
+    later = own.filter(id__gt=after).select_related("request", "objection").order_by("id")
     return list(later[:NOTIFICATIONS_PER_MESSAGE])
 
 
@@ -99,18 +123,44 @@ def notifications_message(
     for notification in notifications:
         record = notification.request
         own_reference = record.reference if record.initiator == recipient else None
-        cats.add_notification(
-            message,
-            cats.Notification(
-                role=notification.role,
-                role_status="N" if notification.standing == "new" else "C",
-                initiator=record.initiator,
-                request_id=record.pk,
-                status=notification.status,
-                change=change_of(request_of(record)),
-            ),
-            id=f"NOTF-{notification.pk}",
-            at=notification.created_at,
-            answering=own_reference if TRANSACTION_ID.fullmatch(own_reference or "") else None,
+        told = cats.Notification(
+            role=notification.role,
+            role_status="N" if notification.standing == "new" else "C",
+            initiator=record.initiator,
+            request_id=record.pk,
+            status=notification.status,
+            change=change_of(request_of(record)),
+            objection=_objection_of(notification),
         )
+        id, at = f"NOTF-{notification.pk}", notification.created_at
+        for number, change in enumerate(_following(notification), start=1):
+            cats.add_notification(message, replace(told, change=change), id=f"{id}-{number}", at=at)
+        answering = own_reference if TRANSACTION_ID.fullmatch(own_reference or "") else None
+        cats.add_notification(message, told, id=id, at=at, answering=answering)
     return message.to_bytes()
+
+
+def _objection_of(notification: Notification) -> cats.ObjectionNotice | None:
+    if (found := notification.objection) is None:
+        return None
+    withdrawn = notification.withdraws_objection
+    return cats.ObjectionNotice(
+        found.participant, found.pk, withdrawn, found.role, found.code, found.raised_on
+    )
+
+
+def _following(notification: Notification) -> Iterator[cats.ChangeData]:
+    """The changes of LR that a parent's request made at the children that the recipient manages."""
+    record = notification.request
+    is_transfer = notification.status == Status.COM and "frmp" in record.changes
+    if not (is_transfer and notification.role == "ENM"):
+        return
+    written = history_of(NMIS).filter(history_change__request_id=record.pk)
+    own = written.filter(lnsp=notification.participant).exclude(nmi=record.subject)
+    sides: dict[str, dict[str, list[Period]]] = defaultdict(lambda: {"-": [], "+": []})
+    for row in own.order_by("nmi").values("history_type", *NMIS.schema):
+        sides[row["nmi"]][row.pop("history_type")].append(row)
+    for nmi, side in sides.items():
+        for one in history.differences(NMIS, side["-"], side["+"]):
+            changes, last = {one.field: one.after}, timeline.last_day(one.end)
+            yield change_of(Request(CHANGE_OF_LR, record.initiator, nmi, one.start, changes, last))

@@ -1,3 +1,3 @@
-from validation.models import findings, messages, proposals, requests
+from validation.models import findings, messages, proposals, requests, terms
 
-__all__ = ["findings", "messages", "proposals", "requests"]
+__all__ = ["findings", "messages", "proposals", "requests", "terms"]

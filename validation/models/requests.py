@@ -1,41 +1,11 @@
-"""Lodged change requests, what happened to them, and the tables that govern them."""
+"""Lodged change requests, and what happened to them."""
 
 from typing import Any
 
 from django.conf import settings
 from django.db import models
 
-from registry.models.base import Dated, code, text
-
-
-class RequestCode(Dated):
-    KEY = ("request_code", "jurisdiction", "classification")
-
-    request_code = code(null=False, db_index=True)
-    jurisdiction = code()
-    classification = code()
-    description = text()
-    initiated_by = text()
-    direction = code()
-    days_forward = code()
-    days_back = code()
-    days_to_object = models.IntegerField(null=True, blank=True)
-    days_to_clear = models.IntegerField(null=True, blank=True)
-    action = code()
-    required = text()
-    optional = text()
-    basis = text()
-
-
-class ObjectionRight(Dated):
-    KEY = ("request_code", "jurisdiction", "classification", "role")
-
-    request_code = code(null=False, db_index=True)
-    jurisdiction = code()
-    classification = code()
-    role = code()
-    objection_codes = models.CharField(max_length=500)
-    basis = text()
+from registry.models.base import sparse_index
 
 
 class Status(models.TextChoices):
@@ -83,6 +53,7 @@ class ChangeRequest(models.Model):
     status = models.CharField(max_length=4, choices=Status, db_index=True)
     errors = models.JSONField(default=list)
     warnings = models.JSONField(default=list)
+    unchecked = models.JSONField(default=list)
 
     lodged_on = models.DateField()
     lodged_at = models.DateTimeField()
@@ -96,12 +67,29 @@ class ChangeRequest(models.Model):
     days_to_clear = models.IntegerField(default=0)
     due = models.DateField(null=True, help_text="It may become COM from this day")
 
+    # The request's course at MSATS.
+    transaction_id = models.CharField(max_length=36, null=True)
+    message_id = models.CharField(max_length=36, null=True, help_text="Of the last export")
+    sent_on = models.DateField(null=True)
+    msats_id = models.BigIntegerField(null=True, help_text="MSATS's RequestID")
+    answered_on = models.DateField(null=True, help_text="From then its status is MSATS's")
+    differed = models.BooleanField(null=True, help_text="MSATS's verdict was not ours")
+    mirrored_by = models.BigIntegerField(null=True, help_text="The import's change that made it")
+
+    class Meta:
+        indexes = [sparse_index("request", name) for name in ("transaction_id", "msats_id")]
+
     def __str__(self) -> str:
         return f"request {self.pk}"
 
     @property
     def is_open(self) -> bool:
         return self.status in OPEN_STATUSES
+
+    @property
+    def status_in_words(self) -> str:
+        """To follow "is"."""
+        return "objected to" if self.status == Status.OBJ else str(Status(self.status).label)
 
     def as_json(self) -> dict[str, Any]:
         """The verdict, as `submit` gives it."""
@@ -112,7 +100,7 @@ class ChangeRequest(models.Model):
             "errors": self.errors,
             "id": self.pk,
             "status": str(self.status),
-        }
+        } | ({"unchecked": self.unchecked} if self.unchecked else {})
 
 
 class Party(models.Model):
@@ -141,6 +129,35 @@ class Transition(models.Model):
         return f"{self.status} on {self.day}"
 
 
+class Answer(models.Model):
+    """One thing that MSATS said of a request. The weightiest gives the request its status."""
+
+    class Source(models.IntegerChoices):
+        PRESUMED = 1, "a response that named no known request"
+        RECORDED = 2, "a user's record"
+        RESPONSE = 3, "a response"
+        NOTIFICATION = 4, "a notification"
+
+    request = models.ForeignKey(ChangeRequest, on_delete=models.CASCADE, related_name="answers")
+    source = models.IntegerField(choices=Source)
+    transaction = models.CharField(max_length=200)
+    at = models.DateTimeField()
+    status = models.CharField(max_length=4, choices=Status)
+
+    def __str__(self) -> str:
+        return f"{self.status} at {self.at}"
+
+    @property
+    def weight(self) -> tuple[Any, ...]:
+        """An ending outweighs any other status, and then the newest wins, in any order."""
+        is_sure, ends = self.source != self.Source.PRESUMED, self.status not in OPEN_STATUSES
+        is_written = self.source != self.Source.RECORDED
+        serial = (len(self.transaction), self.transaction)
+        # A response tells only of lodgement, whenever it is stamped.
+        is_later = self.source == self.Source.NOTIFICATION
+        return (is_sure, ends, is_written, is_later, self.at, serial)
+
+
 class Objection(models.Model):
     request = models.ForeignKey(ChangeRequest, on_delete=models.CASCADE, related_name="objections")
     participant = models.CharField(max_length=64, db_index=True)
@@ -150,6 +167,7 @@ class Objection(models.Model):
     raised_on = models.DateField()
     clear_by = models.DateField(help_text="Standing after this day, it cancels the request")
     withdrawn_on = models.DateField(null=True)
+    msats_id = models.BigIntegerField(null=True, help_text="MSATS's ObjectionID")
     user = _user()
 
     def __str__(self) -> str:
@@ -168,6 +186,8 @@ class Notification(models.Model):
     created_at = models.DateTimeField()
     message = models.TextField()
     read_at = models.DateTimeField(null=True)
+    objection = models.ForeignKey(Objection, null=True, on_delete=models.CASCADE, related_name="+")
+    withdraws_objection = models.BooleanField(default=False)
 
     class Meta:
         indexes = [models.Index(fields=["participant", "id"], name="notification_inbox")]

@@ -56,6 +56,8 @@ class Case:
     def apply(self, book: CodeBook) -> None:
         """Checks each request itself, and makes its changes in the draft if it can be applied."""
 
+        self.calendar = book.calendar
+
         def turn(position: int) -> tuple[int, date]:
             terms = book.terms(self.requests[position].code, Place())
             action = terms.action if terms else "change"
@@ -81,7 +83,7 @@ class Case:
             self.terms[self.draft.position] = terms, place
             verdict.add(*formalities.field_faults(request, terms))
             if not self.lodged_at:
-                verdict.add(*formalities.window_faults(request, terms, place, today=self.day))
+                verdict.add(*formalities.window_faults(request, terms, place, book))
                 verdict.add(*formalities.end_date_faults(request, terms, book))
         elif not request.spoils("code"):
             about = NAMES[request.kind]

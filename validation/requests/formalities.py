@@ -2,44 +2,52 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 
-from registry import business_days, timeline
+from registry import timeline
 from registry.markets import Market
 from registry.timeline import Period
 from validation.requests.terms import CodeBook, Place, Terms
 from validation.requests.types import Fault, Request, fault_of
 from validation.rules.requests import CR_DATE, CR_FIELDS, CR_REPLACES
 
+WHOSE = {
+    "unverified": ". That window is an unverified default",
+    "loaded": ". That window is from the loaded table of request codes",
+    "MSATS": ". That window is MSATS's own",
+}
 
-def window_faults(request: Request, terms: Terms, place: Place, *, today: date) -> Iterator[Fault]:
+
+def window_faults(request: Request, terms: Terms, place: Place, book: CodeBook) -> Iterator[Fault]:
     """A date of today or earlier is retrospective."""
     if request.date is None:
         return
+    today, whose = book.day, WHOSE[terms.window_basis]
     ahead = request.date > today
     this_way, other_way = ("prospective", "retrospective")[:: 1 if ahead else -1]
     days = terms.days_forward if ahead else terms.days_back
     if terms.direction == other_way:
         message = (
             f"code {terms.code} takes only {other_way} dates, and on {today} "
-            f"the date {request.date} is {this_way}"
+            f"the date {request.date} is {this_way}{whose}"
         )
         remedy = f"Use the {this_way} code for this change, or change the date."
         yield fault_of(request, CR_DATE, message, remedy=remedy)
-    elif days is not None and not business_days.within(
-        request.date, days, of=today, jurisdiction=place.jurisdiction
-    ):
-        limit = business_days.add(today, days if ahead else -days, jurisdiction=place.jurisdiction)
+    elif days is not None and not book.calendar.within(request.date, days, place, of=today):
+        limit = book.calendar.add(today, days if ahead else -days, place)
         message = (
             f"code {terms.code} reaches {days} business days {'forward' if ahead else 'back'}, "
-            f"to {limit}, and {request.date} is beyond that"
+            f"to {limit}, and {request.date} is beyond that{whose}"
         )
         yield fault_of(request, CR_DATE, message)
 
 
 def end_date_faults(request: Request, terms: Terms, book: CodeBook) -> Iterator[Fault]:
-    if request.market is Market.NEM and request.end_date and terms.direction != "retrospective":
+    if request.market is not Market.NEM or request.end_date is None:
+        return
+    # MSATS's own window may leave a code open both ways.
+    directions = (terms.direction, book.defaults.get(terms.code, terms).direction)
+    if "retrospective" not in directions:
         message = (
             f"MSATS takes an end date only on a retrospective correction, and code {terms.code} "
             "is not one"

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from django.utils import timezone
 
-from marketfiles.common.cells import Cell, Choice, Text
+from marketfiles.common.cells import Cell, Code, Text
 from marketfiles.common.errors import InputError, NotFound
-from registry import business_days, operations
+from registry import operations
 from registry.access import Viewer, viewer_for
 from validation.models.requests import ChangeRequest, Objection, Status
-from validation.requests import notices, queries
-from validation.requests.terms import Place, objection_codes
-from validation.tables import OBJECTION_CODES, ROLE
+from validation.requests import notices, queries, rights
+from validation.requests.terms import Calendar
+from validation.tables import ROLE
 
 if TYPE_CHECKING:
     from django.contrib.auth.models import User
@@ -32,9 +32,12 @@ def withdraw(
         if participant not in (None, record.initiator):
             raise NotAllowed(f"only {record.initiator}, which lodged request {id}, may withdraw it")
         if not record.is_open:
-            raise NotAllowed(f"request {id} is {record.status}, and can no longer be withdrawn")
+            raise NotAllowed(
+                f"request {id} is {record.status_in_words}, and can no longer be withdrawn"
+            )
         actor, note = operations.actor_name(user), f"request {id} was withdrawn"
-        notices.move(queries.plan_of(record), Status.CAN, today=today, actor=actor, note=note)
+        members = [member for member in queries.plan_of(record) if member.is_open]
+        notices.move(members, Status.CAN, today=today, actor=actor, note=note)
     return record
 
 
@@ -49,8 +52,8 @@ def raise_objection(
     user: "User | None" = None,
 ) -> Objection:
     """With no `role`, the participant objects in the first of its roles that has the right."""
-    code = _parsed(Choice(OBJECTION_CODES), code, "objection code")
-    role, note = _parsed(ROLE, role, "role") if role else None, _parsed(Text(), note, "note")
+    code = parsed(Code(), code, "objection code")
+    role, note = parsed(ROLE, role, "role") if role else None, parsed(Text(), note, "note")
     with operations.exclusive():
         record = queries.get(id, viewer=viewer_for(participant))
         _require_open_to_objection(record, today)
@@ -66,19 +69,16 @@ def raise_objection(
             code=code,
             note=note,
             raised_on=today,
-            clear_by=business_days.add(
-                today, record.days_to_clear, jurisdiction=record.jurisdiction
-            ),
+            clear_by=Calendar().add(today, record.days_to_clear, queries.place_of(record)),
             user=user,
         )
         told = f"{participant}, as {role}, objected with {code} (objection {objection.pk})"
-        notices.move(
-            [record], Status.OBJ, today=today, actor=operations.actor_name(user), note=told
-        )
+        actor = operations.actor_name(user)
+        notices.move([record], Status.OBJ, today=today, actor=actor, note=told, objection=objection)
     return objection
 
 
-def _parsed(cell: Cell, text: str, name: str) -> str:
+def parsed(cell: Cell, text: str, name: str) -> str:
     try:
         return cell.parse(text.strip())
     except ValueError as error:
@@ -89,7 +89,9 @@ def _require_open_to_objection(record: ChangeRequest, today: date) -> None:
     if record.objections_close == record.lodged_on:
         raise NotAllowed(f"code {record.code} allows no days to object to request {record.pk}")
     if record.status not in (Status.REQ, Status.OBJ) or record.objections_close is None:
-        raise NotAllowed(f"request {record.pk} is {record.status}, and takes no more objections")
+        raise NotAllowed(
+            f"request {record.pk} is {record.status_in_words}, and takes no more objections"
+        )
     if not record.lodged_on <= today <= record.objections_close:
         raise NotAllowed(
             f"request {record.pk} takes objections only from {record.lodged_on} "
@@ -100,17 +102,20 @@ def _require_open_to_objection(record: ChangeRequest, today: date) -> None:
 def _objecting_role(record: ChangeRequest, participant: str, role: str | None, code: str) -> str:
     if participant == record.initiator:
         raise NotAllowed(f"{participant} lodged request {record.pk}, and can withdraw it instead")
-    parties = record.parties.filter(participant=participant, standing__in=["current", "new"])
     # The market's files call an ENM by the role that it holds.
     meant = {role, "ENM"} if role == "LNSP" else {role}
-    held = [party.role for party in parties.order_by("pk") if role is None or party.role in meant]
+    granted = rights.grants(record, participant)
+    held = {own: grounds for own, grounds in granted.items() if role is None or own in meant}
     if not held:
         raise NotAllowed(f"{participant} is not a current or new {role or 'role holder'} there")
-    place = Place(record.jurisdiction, record.classification)
-    for own in held:
-        if code in objection_codes(record.code, own, place, day=record.lodged_on):
+    for own, grounds in held.items():
+        if code in grounds:
             return own
-    raise NotAllowed(f"the {' or '.join(held)} may not object to code {record.code} with {code}")
+    allowed = ", ".join(sorted({ground for grounds in held.values() for ground in grounds}))
+    raise NotAllowed(
+        f"the {' or '.join(held)} may not object to code {record.code} with {code}. "
+        + (f"It may use {allowed}" if allowed else "It has no ground to object")
+    )
 
 
 def withdraw_objection(
@@ -128,14 +133,15 @@ def withdraw_objection(
         if objection.withdrawn_on:
             raise NotAllowed(f"objection {id} was withdrawn on {objection.withdrawn_on}")
         if record.status != Status.OBJ:
-            raise NotAllowed(f"request {record.pk} is already {record.status}")
+            raise NotAllowed(f"request {record.pk} is already {record.status_in_words}")
         if today > objection.clear_by:
             raise NotAllowed(f"the time to clear objection {id} ended on {objection.clear_by}")
         objection.withdrawn_on = today
         objection.save()
         status = Status.OBJ if record.objections.filter(withdrawn_on=None).exists() else Status.REQ
         note = f"{objection.participant} withdrew objection {id}"
-        notices.move([record], status, today=today, actor=operations.actor_name(user), note=note)
+        actor = operations.actor_name(user)
+        notices.move([record], status, today=today, actor=actor, note=note, objection=objection)
     return objection
 
 

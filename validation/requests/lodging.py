@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from django.utils import timezone
 
-from registry import business_days, operations
+from registry import operations
 from validation.models.requests import ChangeRequest, Plan, Status
 from validation.requests import judging, notices
 from validation.requests.cases import Case
@@ -61,6 +61,7 @@ def _record(case: Case, position: int, *, due: date | None, **shared: object) ->
         status=Status.REQ if verdict.accepted else Status.REJ,
         errors=answer["errors"],
         warnings=answer["warnings"],
+        unchecked=answer.get("unchecked", []),
         lodged_on=case.day,
         lodged_at=timezone.now(),
         due=due,
@@ -70,7 +71,5 @@ def _record(case: Case, position: int, *, due: date | None, **shared: object) ->
         terms, place = case.terms[position]
         record.jurisdiction, record.classification = place
         record.days_to_clear = terms.days_to_clear
-        record.objections_close = business_days.add(
-            case.day, terms.days_to_object, jurisdiction=place.jurisdiction
-        )
+        record.objections_close = case.calendar.add(case.day, terms.days_to_object, place)
     return record

@@ -14,6 +14,7 @@ from validation.requests import (
     nem_initiators,
     nem_networks,
     nem_reversals,
+    nmi_ranges,
 )
 from validation.requests.adapter import Adapter
 from validation.requests.conflicts import Claims
@@ -24,6 +25,7 @@ from validation.requests.types import Fault, Holder, Request, Verdict, fault_of
 from validation.rules.base import Rule
 from validation.rules.nem import CHILD_OF, PARENT_OF
 from validation.rules.requests import CR_DATE, CR_INITIATOR, CR_NMI
+from validation.tables import NMI_RANGES
 
 
 class NemAdapter(Adapter):
@@ -40,6 +42,8 @@ class NemAdapter(Adapter):
 
     def prefetch(self, requests: Sequence[Request], store: Store) -> None:
         store.load(PARTICIPANTS, "participant", (request.initiator for request in requests))
+        new = (r.initiator for r in requests if not store.find(NMIS, "nmi", r.subject))
+        store.load(NMI_RANGES, "participant", new)
 
     def place(self, request: Request, draft: Draft) -> Place:
         """That of the NMI on the request's date. With no jurisdiction, its TNI implies one."""
@@ -77,6 +81,8 @@ class NemAdapter(Adapter):
             why := nem_initiators.why_not(request, terms, draft)
         ):
             yield fault_of(request, CR_INITIATOR, why)
+        if terms.action == "create":
+            yield from nmi_ranges.faults(request, draft)
         if any(period["start"] == request.start for period in _frozen(request, draft)):
             message = f"{request.subject} is extinct on {request.date}, so no role there can change"
             remedy = "Choose a date on which the NMI was live, or correct its status first."

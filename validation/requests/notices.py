@@ -6,7 +6,15 @@ from datetime import date
 
 from django.utils import timezone
 
-from validation.models.requests import ChangeRequest, Notification, Party, Status, Transition
+from validation.models.requests import (
+    ChangeRequest,
+    Notification,
+    Objection,
+    Party,
+    Status,
+    Transition,
+)
+from validation.requests import msats_rules
 from validation.requests.types import Holder
 
 ROWS_PER_QUERY = 1_000
@@ -27,28 +35,51 @@ def add_parties(holders: Iterable[tuple[ChangeRequest, Iterable[Holder]]]) -> No
 
 
 def move(
-    records: Sequence[ChangeRequest], status: Status, *, today: date, actor: str, note: str
+    records: Sequence[ChangeRequest],
+    status: Status,
+    *,
+    today: date,
+    actor: str,
+    note: str,
+    objection: Objection | None = None,
 ) -> None:
     for first in range(0, len(records), ROWS_PER_QUERY):
         batch = [record.pk for record in records[first : first + ROWS_PER_QUERY]]
         ChangeRequest.objects.filter(pk__in=batch).update(status=status)
     for record in records:
         record.status = status
-    announce(records, today=today, actor=actor, note=note)
+    announce(records, today=today, actor=actor, note=note, objection=objection)
 
 
-def announce(records: Sequence[ChangeRequest], *, today: date, actor: str, note: str) -> None:
+def log(notes: Sequence[tuple[ChangeRequest, str]], *, today: date, actor: str) -> None:
+    """Adds to each request's history, at the status that it now has, and tells no one."""
+    now = timezone.now()
+    Transition.objects.bulk_create(
+        (
+            Transition(
+                request=r, status=r.status, day=today, recorded_at=now, actor=actor, note=note
+            )
+            for r, note in notes
+        ),
+        batch_size=ROWS_PER_QUERY,
+    )
+
+
+def announce(
+    records: Sequence[ChangeRequest],
+    *,
+    today: date,
+    actor: str,
+    note: str,
+    objection: Objection | None = None,
+) -> None:
     """Logs the status that each request now has, and notifies its parties."""
     now = timezone.now()
     for first in range(0, len(records), ROWS_PER_QUERY):
         batch = records[first : first + ROWS_PER_QUERY]
         parties = _parties(batch)
-        Transition.objects.bulk_create(
-            Transition(
-                request=r, status=r.status, day=today, recorded_at=now, actor=actor, note=note
-            )
-            for r in batch
-        )
+        rules = msats_rules.notified((record.code for record in batch), day=today)
+        log([(record, note) for record in batch], today=today, actor=actor)
         Notification.objects.bulk_create(
             Notification(
                 request=record,
@@ -59,10 +90,21 @@ def announce(records: Sequence[ChangeRequest], *, today: date, actor: str, note:
                 day=today,
                 created_at=now,
                 message=_message(record, party, note),
+                objection=objection,
+                withdraws_objection=bool(objection and objection.withdrawn_on),
             )
             for record in batch
             for party in parties[record.pk]
+            if record.code not in rules or _is_told(record, party, rules[record.code])
         )
+
+
+def _is_told(record: ChangeRequest, party: Party, rules: set[tuple[str, ...]]) -> bool:
+    """By MSATS's rules, which know an ENM as an LNSP. They do not cover these first two."""
+    if party.participant == record.initiator or party.standing == "affected":
+        return True
+    roles = (party.role, "LNSP") if party.role == "ENM" else (party.role,)
+    return any((record.status, role, party.standing) in rules for role in roles)
 
 
 def _parties(records: Sequence[ChangeRequest]) -> dict[int, list[Party]]:
@@ -77,7 +119,7 @@ def _parties(records: Sequence[ChangeRequest]) -> dict[int, list[Party]]:
 def _message(record: ChangeRequest, party: Party, note: str) -> str:
     message = (
         f"Request {record.pk} (code {record.code}, {record.subject}, from {record.date}) "
-        f"is {record.status}: {note}."
+        f"is {record.status_in_words}: {note}."
     )
     if party.standing == "affected" and party.role == "ENM":
         return f"{message} It also makes {record.changes.get('frmp')} the LR of your children."

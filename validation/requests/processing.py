@@ -1,4 +1,4 @@
-"""Advances open requests as far as a day allows. Only here does a request change the registry."""
+"""Advances open requests as far as a day allows. Those that MSATS decides are left to it."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,8 @@ from django.db.models import Q, QuerySet
 from marketfiles.common.errors import InputError
 from registry import operations
 from registry.markets import Market
-from validation.models.requests import OPEN_STATUSES, ChangeRequest, Objection, Status
-from validation.requests import judging, notices, queries
+from validation.models.requests import ChangeRequest, Objection, Status
+from validation.requests import awaiting, judging, notices, queries
 from validation.requests.cases import Case
 from validation.requests.conflicts import Claims
 from validation.requests.drafts import Draft, Lookup, Store
@@ -30,7 +30,7 @@ def process(
 
     `only` limits it to one request and the rest of its plan.
     """
-    scope = ChangeRequest.objects.filter(status__in=OPEN_STATUSES).order_by("pk")
+    scope = awaiting.on_the_clock().order_by("pk")
     scope = scope.filter(market=market) if market else scope
     if only:
         scope = scope.filter(Q(plan=only.plan_id) if only.plan_id else Q(pk=only.pk))
@@ -135,8 +135,12 @@ def _end(records: Sequence[ChangeRequest], case: Case) -> None:
     for record, verdict in zip(records, case.verdicts, strict=True):
         answer = verdict.as_json()
         record.errors, record.warnings = answer["errors"], answer["warnings"]
-    if not case.accepted:
-        return
+    if case.accepted:
+        write(records, case)
+
+
+def write(records: Sequence[ChangeRequest], case: Case) -> None:
+    """Makes a judged case's changes in the registry, each under its own request."""
     # Roles may have changed hands since lodgement.
     notices.add_parties((record, case.holders(n)) for n, record in enumerate(records))
     for position, steps in groupby(case.draft.steps, key=lambda step: step.position):

@@ -6,15 +6,16 @@ import polars as pl
 from django.db.models import F, Q, QuerySet
 
 from marketfiles.common.errors import NotFound
-from registry import exporting, queries
+from registry import exporting, queries, timeline
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from validation.models.requests import ChangeRequest, Notification, Objection, Party, Status
+from validation.requests import msats_rules, rights
 from validation.requests.adapter import adapter_for
 from validation.requests.parsing import parse_request
 from validation.requests.terms import CodeBook, Place
 from validation.requests.types import Request
-from validation.tables import OBJECTION_CODES, OBJECTION_RIGHTS, REQUEST_CODES
+from validation.tables import OBJECTION_RIGHTS, REQUEST_CODES
 
 LARGEST_ID = 2**63 - 1
 
@@ -76,6 +77,10 @@ def _parties(viewer: Viewer) -> QuerySet[Party]:
     return Party.objects.filter(participant__in=sorted(viewer.participants))
 
 
+def place_of(record: ChangeRequest) -> Place:
+    return Place(record.jurisdiction, record.classification)
+
+
 def request_of(record: ChangeRequest) -> Request:
     return parse_request(
         {
@@ -92,7 +97,7 @@ def request_of(record: ChangeRequest) -> Request:
 
 def code_table(*, today: date) -> pl.DataFrame:
     """The terms in force, defaults included, in the form that `import` reads."""
-    rows = []
+    rows, described = [], msats_rules.descriptions("request", day=today)
     for market in Market:
         defaults = adapter_for(market).defaults
         book = CodeBook(market, defaults, day=today)
@@ -100,7 +105,9 @@ def code_table(*, today: date) -> pl.DataFrame:
             if terms := book.terms(code, place):
                 built_in = "unverified" if code.isdecimal() else "convention"
                 basis = built_in if terms == defaults.get(code) and place == Place() else "loaded"
-                rows.append(terms.as_row() | place._asdict() | {"basis": basis})
+                basis = "MSATS" if terms.window_basis == "MSATS" else basis
+                words = {"description": described.get(code) or terms.description or None}
+                rows.append(terms.as_row() | place._asdict() | words | {"basis": basis})
     return exporting.as_table(REQUEST_CODES, REQUEST_CODES.frame(rows)).drop("from", "to")
 
 
@@ -110,11 +117,12 @@ def rights_table(*, today: date) -> pl.DataFrame:
     general = {
         row["request_code"]
         for row in loaded
-        if not (row["role"] or row["jurisdiction"] or row["classification"])
+        if row["ground"] or not (row["role"] or row["jurisdiction"] or row["classification"])
     }
     open_to_objection = code_table(today=today).filter(pl.col("days_to_object") > 0)
     defaults = [
-        {"request_code": code, "objection_codes": " ".join(OBJECTION_CODES), "basis": "unverified"}
+        row | {"start": timeline.ALWAYS, "end": timeline.OPEN}
         for code in set(open_to_objection["request_code"]) - general
+        for row in rights.default_rows(code)
     ]
     return exporting.as_table(OBJECTION_RIGHTS, OBJECTION_RIGHTS.frame(defaults + loaded))

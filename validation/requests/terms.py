@@ -1,16 +1,17 @@
 """What each request code allows: the built-in defaults, under whatever an operator has loaded."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from registry import installation, queries
+from registry import business_days, installation, queries
 from registry.markets import Market
 from registry.timeline import Period
-from validation.models.requests import RequestCode
-from validation.tables import ANY, NONE, OBJECTION_CODES, OBJECTION_RIGHTS
+from validation.models.terms import Holiday, RequestCode
+from validation.requests import msats_rules
+from validation.tables import ANY, NONE
 
 LISTS = ("required", "optional")
 WINDOWS = ("days_forward", "days_back")
@@ -31,6 +32,7 @@ class Terms:
     days_back: int | None = None
     days_to_object: int = 0
     days_to_clear: int = 20
+    window_basis: str = field(default="unverified", compare=False)
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -46,6 +48,7 @@ class Terms:
     def as_row(self) -> dict[str, Any]:
         """In the form of the request_codes table."""
         row = {"request_code": self.code} | {k: v for k, v in vars(self).items() if k != "code"}
+        del row["window_basis"]
         row |= {name: " ".join(row[name]) or NONE for name in LISTS}
         return row | {name: ANY if row[name] is None else str(row[name]) for name in WINDOWS}
 
@@ -57,11 +60,34 @@ class Place(NamedTuple):
     classification: str | None = None
 
 
+class Calendar:
+    """Counts a request's business days, by MSATS's own holidays where those are loaded."""
+
+    @cached_property
+    def _listed(self) -> business_days.Listed:
+        return frozenset(map(date.fromisoformat, Holiday.objects.values_list("holiday", flat=True)))
+
+    def add(self, day: date, count: int, place: Place) -> date:
+        return business_days.add(day, count, **self._holidays(place)) if count else day
+
+    def within(self, day: date, count: int, place: Place, *, of: date) -> bool:
+        is_near = abs((day - of).days) <= count
+        return is_near or business_days.within(day, count, of=of, **self._holidays(place))
+
+    def _holidays(self, place: Place) -> dict[str, Any]:
+        is_nem = place.jurisdiction != business_days.NEW_ZEALAND
+        return {"jurisdiction": place.jurisdiction} | ({"listed": self._listed} if is_nem else {})
+
+
 class CodeBook:
-    """One market's terms on a day. A more specific row wins, and its blanks inherit."""
+    """One market's terms on a day: the defaults, then MSATS's rules, then the `request_codes`.
+
+    Among those rows a more specific one wins, and its blanks inherit.
+    """
 
     def __init__(self, market: Market, defaults: Mapping[str, Terms], *, day: date) -> None:
-        self.defaults = defaults
+        self.defaults, self.day, self.calendar = defaults, day, Calendar()
+        self._msats = msats_rules.Rules(day) if market is Market.NEM else None
         # An operator's own codes are numbers in the NEM, and names in New Zealand.
         self._rows: list[Any] = [
             row
@@ -87,34 +113,36 @@ class CodeBook:
             (row["request_code"], Place(row["jurisdiction"], row["classification"]))
             for row in self._rows
         ]
-        return list(dict.fromkeys([(code, Place()) for code in self.defaults] + loaded))
+        general = [*self.defaults, *(self._msats.codes() if self._msats else ())]
+        return list(dict.fromkeys([(code, Place()) for code in general] + loaded))
 
     def _resolve(self, code: str, place: Place) -> Terms | None:
         terms = self.defaults.get(code) or Terms(code, "", initiated_by="")
-        for row in _applying(self._rows, code, place):
+        if self._msats:
+            terms = replace(terms, **self._msats.amendments(terms))
+        for row in applying(self._rows, code, place):
             given = {name: row[name] for name in vars(terms) if row.get(name) is not None}
             for name in given.keys() & LISTS:
-                given[name] = _listed(given[name])
+                given[name] = listed(given[name])
             for name in given.keys() & WINDOWS:
                 given[name] = None if given[name] == ANY else int(given[name])
+            if given.keys() & {*WINDOWS, "direction"}:
+                given["window_basis"] = _window_basis(row)
             terms = replace(terms, **given)
         return terms if terms.initiated_by and terms.direction != "never" else None
 
 
-def objection_codes(code: str, role: str, place: Place, *, day: date) -> tuple[str, ...]:
-    """The grounds on which a role may object to a code. By default, any role may use any."""
-    rows = queries.read(OBJECTION_RIGHTS, queries.on(day)).to_dicts()
-    ranked = _applying([row for row in rows if row["role"] in (role, None)], code, place)
-    if not ranked:
-        return OBJECTION_CODES
-    return _listed(sorted(ranked, key=lambda row: row["role"] is not None)[-1]["objection_codes"])
+def _window_basis(row: Period) -> str:
+    if row["basis"] == msats_rules.basis_of(row["days_forward"], row["days_back"]):
+        return "MSATS"
+    return "unverified" if row["basis"] == "unverified" else "loaded"
 
 
-def _listed(text: str) -> tuple[str, ...]:
+def listed(text: str) -> tuple[str, ...]:
     return () if text == NONE else tuple(text.split())
 
 
-def _applying(rows: Iterable[Period], code: str, place: Place) -> list[Period]:
+def applying(rows: Iterable[Period], code: str, place: Place) -> list[Period]:
     """The rows that cover a code and place, the most specific last."""
     return sorted(
         (

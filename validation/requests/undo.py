@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from registry import codes, history, operations, timeline
 from registry.markets import Market
+from registry.queries import history_of
+from registry.tables import DatedTable
 from registry.timeline import Period
 from validation.models.requests import ChangeRequest, Status
 from validation.requests import lodging, queries
@@ -30,7 +32,9 @@ def corrections(id: int, *, today: date, operator: str | None = None) -> list[Re
     """
     record = queries.get(id)
     if record.status != Status.COM:
-        raise NotAllowed(f"request {id} is {record.status}. Only a completed one can be undone")
+        raise NotAllowed(
+            f"request {id} is {record.status_in_words}. Only a completed one can be undone"
+        )
     points: dict[tuple[str, str], list[ChangeRequest]] = {}
     for member in queries.plan_of(record):
         points.setdefault((member.kind, member.subject), []).append(member)
@@ -39,7 +43,8 @@ def corrections(id: int, *, today: date, operator: str | None = None) -> list[Re
         original = queries.request_of(members[0])
         if operator and original.market is Market.NEM:
             original = replace(original, code=AS_OPERATOR[0], initiator=operator)
-        for span in timeline.coalesce(_to_restore(members, draft)):
+        table = adapter.tables[original.kind]
+        for span in timeline.coalesce(_to_restore(members, table, original.subject, draft)):
             restoring = replace(
                 original,
                 date=span["start"],
@@ -62,20 +67,35 @@ def undo(
         return lodging.submit(plan, today=today, together=True, user=user, undoes=queries.get(id))
 
 
-def _to_restore(members: list[ChangeRequest], draft: Draft) -> Iterator[Period]:
+def take_back(record: ChangeRequest) -> None:
+    """Removes what a request wrote here, where MSATS turns out to have decided otherwise."""
+    reason = f"Request {record.pk} taken back: MSATS decided otherwise"
+    table, draft = adapter_for(Market(record.market)).tables[record.kind], Draft(Store())
+    written = history_of(table).filter(history_change__request_id=record.pk)
+    with operations.recording(reason=reason, request_id=record.pk) as writer:
+        for subject in sorted(set(written.values_list(record.kind, flat=True))):
+            for span in timeline.coalesce(_to_restore([record], table, subject, draft)):
+                days, key = {"start": span["start"], "end": span["end"]}, {record.kind: subject}
+                if span["values"]:
+                    writer.amend(table, key, **days, values=span["values"])
+                else:
+                    writer.remove(table, key, **days)
+
+
+def _to_restore(
+    members: list[ChangeRequest], table: DatedTable, subject: str, draft: Draft
+) -> Iterator[Period]:
     """Spans with the `values` to put back on one point. There are none where it did not exist."""
-    kind, subject = members[0].kind, members[0].subject
-    table = adapter_for(Market(members[0].market)).tables[kind]
     before: list[Period] = []
     after: list[Period] = []
     ids = {member.pk for member in members}
-    entries = history.entries(table, {kind: subject})
-    for entry in entries:
-        if entry.change.request_id in ids:
-            before += [period for period in entry.removed if period not in after]
-            after = [period for period in after if period not in entry.removed] + entry.added
+    imports = {member.mirrored_by for member in members}
+    entries = history.entries(table, {members[0].kind: subject})
+    own = [n for n, e in enumerate(entries) if e.change.request_id in ids or e.change.pk in imports]
+    for entry in (entries[number] for number in own):
+        before += [period for period in entry.removed if period not in after]
+        after = [period for period in after if period not in entry.removed] + entry.added
     sides = (before, after, draft.before(table, subject))
-    own = [number for number, entry in enumerate(entries) if entry.change.request_id in ids]
     taken = _written_by(entries[own[-1] + 1 :], subject) if own else []
     days = sorted({p[edge] for side in (*sides, taken) for p in side for edge in ("start", "end")})
     for start, end in pairwise(days):
@@ -85,6 +105,9 @@ def _to_restore(members: list[ChangeRequest], draft: Draft) -> Iterator[Period]:
         kept = {span["field"] for span in timeline.clip(taken, start=start, end=end)}
         if now[0].get("status") == "X" and old and old[0]["status"] in ("X", new[0]["status"]):
             kept.update(codes.NMI_ROLE_COLUMNS)
+        if any(imports):  # The import may have brought other changes too.
+            asked = [m.changes for m in members if m.date and m.date <= start < _end(m)]
+            kept.update(n for n in new[0] if all(c.get(n, ...) != new[0][n] for c in asked))
         values: dict[str, Any] = {
             name: old[0][name]
             for name in changeable(table)
@@ -105,9 +128,11 @@ def _written_by(entries: list[history.Entry], subject: str) -> list[Period]:
     written: list[Period] = []
     for entry in entries:
         record = records.get(entry.change.request_id)
+        if record and record.status != Status.COM:
+            continue
         spans = [(field.field, field.start, field.end) for field in entry.fields]
         if record and record.subject == subject:
-            spans += [(n, record.date, timeline.end_after(record.end_date)) for n in record.changes]
+            spans += [(n, record.date, _end(record)) for n in record.changes]
         undone = _plan(record.undoes) if record and record.undoes else None
         reverses = undone and any(span["by"] == undone for span in written)
         for field, start, end in spans:
@@ -124,3 +149,7 @@ def _written_by(entries: list[history.Entry], subject: str) -> list[Period]:
 def _plan(record: ChangeRequest) -> int:
     """A number for what is undone as one: a plan, or a request that is in none."""
     return record.plan_id or -record.pk
+
+
+def _end(record: ChangeRequest) -> date:
+    return timeline.end_after(record.end_date)

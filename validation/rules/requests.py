@@ -92,6 +92,24 @@ CR_PARENT = declare(
         market=Market.NEM,
     )
 )
+CR_RANGE = declare(
+    Rule(
+        "CR-RANGE",
+        "A new NMI is outside the ranges that are loaded for its initiator.",
+        "Use the next free NMI, which `new-nmis` gives, or load the range that this one is in.",
+        gate=Gate.WARN,
+        market=Market.NEM,
+    )
+)
+CR_MSATS = declare(
+    Rule(
+        "CR-MSATS",
+        "MSATS itself rejected the request, or warned about it.",
+        "Mend what the answer names, and lodge the request again.",
+        Source("MSATS's own answer"),
+        market=Market.NEM,
+    )
+)
 CR_IGNORED = declare(
     Rule(
         "CR-IGNORED",

@@ -13,7 +13,6 @@ from registry import exporting, queries, tables
 from registry.children import ChildrenLoader
 from registry.children_export import export_children
 from registry.loaders import Loader
-from registry.msats.loading import MsatsLoader
 from registry.nsp_table import NspTableLoader
 from registry.partial import PartialLoader
 from registry.tables import DatedTable
@@ -27,6 +26,7 @@ from settlement.prices.loading import (
     export_ufe_factors,
 )
 from validation import tables as validation_tables
+from validation.messages.loading import MessageLoader
 
 # A dated table needs no loader of its own.
 DATED_TABLES: list[DatedTable] = [
@@ -41,7 +41,7 @@ LOADERS: list[type[Loader]] = [
     VolumeLoader,
     PriceLoader,
     UfeFactorLoader,
-    MsatsLoader,
+    MessageLoader,
     NspTableLoader,
     # These build on what the others have queued, so they come last.
     PartialLoader,

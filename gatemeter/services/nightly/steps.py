@@ -14,7 +14,7 @@ from gatemeter.services.subscriptions.mailing import NO_MAIL
 from registry.markets import Market
 from settlement.meterdata import operations as meter_data
 from settlement.prices import saps
-from validation.requests import processing
+from validation.requests import awaiting, processing
 from validation.sdq import operations as sdq
 
 
@@ -24,6 +24,8 @@ def advance_requests(night: Night, outcome: Outcome) -> None:
             moved = processing.process(today=today_of(night, market), market=market)
             counts = sorted(Counter(request.status for request in moved).items())
             outcome.done += [f"{count:,} {market} request(s) now {to}" for to, count in counts]
+    for note in awaiting.overdue(today=today_of(night)).values():
+        outcome.warnings.add(note)
 
 
 def estimate_saps_prices(night: Night, outcome: Outcome) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 
 from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.nem.asexml import envelope
@@ -55,6 +55,18 @@ class Transaction:
 
 
 @dataclass(frozen=True)
+class ObjectionNotice:
+    """An objection, or its withdrawal, as a notification tells of it. The layout is unverified."""
+
+    participant: str
+    objection_id: int | None
+    withdrawn: bool
+    role: str
+    code: str
+    raised_on: date | None
+
+
+@dataclass(frozen=True)
 class Notification:
     """`role_status` is C for the role's current holder and N for its new one."""
 
@@ -64,6 +76,7 @@ class Notification:
     request_id: int
     status: str
     change: ChangeData
+    objection: ObjectionNotice | None = None
 
 
 def read_transactions(root: Node) -> list[Transaction]:
@@ -88,11 +101,11 @@ def _read_content(body: Node) -> Content:
         case "CATSChangeRequest":
             return read_change_data(body)
         case "CATSChangeWithdrawal":
-            return Withdrawal(_number(body, "RequestID"))
+            return Withdrawal(number(body, "RequestID"))
         case "CATSObjectionRequest":
             return Objection(*_objection_data(body))
         case "CATSObjectionWithdrawal":
-            return ObjectionWithdrawal(_number(body, "ObjectionID"), *_objection_data(body))
+            return ObjectionWithdrawal(number(body, "ObjectionID"), *_objection_data(body))
     raise body.refusal(
         f"{quoted(body.name)} is not a change request, a withdrawal or an objection. "
         "Reports, responses and notifications from MSATS are loaded with `import`"
@@ -102,10 +115,10 @@ def _read_content(body: Node) -> Content:
 def _objection_data(body: Node) -> tuple[int, str, str]:
     data = body.child("ObjectionData") or body
     role, code = data.needed_value("Role"), data.needed_value("ObjectionCode")
-    return _number(data, "InitiatingRequestID"), role.upper(), code.upper()
+    return number(data, "InitiatingRequestID"), role.upper(), code.upper()
 
 
-def _number(parent: Node, name: str) -> int:
+def number(parent: Node, name: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text := parent.needed_value(name)):
         raise parent.needed(name).refusal(f"{name}: {quoted(text)} is not a whole number")
     return int(text)
@@ -113,12 +126,12 @@ def _number(parent: Node, name: str) -> int:
 
 def read_change_data(body: Node) -> ChangeData:
     """The actual date counts where a message gives both it and the proposed one."""
-    if not (date := body.value("ActualChangeDate") or body.value("ProposedDate")):
+    if not (day := body.value("ActualChangeDate") or body.value("ProposedDate")):
         raise body.refusal(f"{body.name} has no ProposedDate or ActualChangeDate")
     end_date = body.value("ActualEndDate")
     return ChangeData(
         code=body.needed_value("ChangeReasonCode"),
-        date=envelope.day_text(date),
+        date=envelope.day_text(day),
         end_date=end_date and envelope.day_text(end_date),
         standing=read_standing_data(body.needed("NMIStandingData")),
     )
@@ -180,9 +193,10 @@ def add_notification(
     at: datetime,
     answering: str | None = None,
 ) -> None:
-    body = message.transaction(
-        "CATSNotification", version=VERSION, id=id, at=at, answering=answering
-    )
+    body = message.transaction("CATSNotification", version=VERSION, id=id, answering=answering)
+    # Two changes within a second must still be told apart by whoever mirrors them.
+    stamp = at.astimezone(envelope.MARKET_TIME).isoformat(timespec="milliseconds")
+    body.getparent().set("transactionDate", stamp)
     add(body, "Role", notification.role)
     add(body, "RoleStatus", notification.role_status)
     request = add(body, "ChangeRequest")
@@ -191,6 +205,14 @@ def add_notification(
     add(request, "ChangeStatusCode", notification.status)
     date_name = "ActualChangeDate" if notification.status == "COM" else "ProposedDate"
     _add_change_data(add(request, "ChangeData"), notification.change, message, date_name)
+    if notice := notification.objection:
+        element = add(body, "Objection")
+        add(element, "Participant", notice.participant)
+        add(element, "ObjectionID", notice.objection_id)
+        add(element, "ObjectionAction", "Withdrawn" if notice.withdrawn else "Raised")
+        data = Objection(notification.request_id, notice.role, notice.code)
+        _add_objection_data(add(element, "ObjectionData"), data)
+        add(element, "ObjectionDate", notice.raised_on)
 
 
 def add_acknowledgement(

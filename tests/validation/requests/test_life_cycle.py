@@ -116,7 +116,7 @@ def test_an_open_request_claims_its_fields_until_it_ends():
     assert lifecycle.withdraw(first.pk, participant="RETAILB", today=TODAY).status == "CAN"
     assert not errors(transfer(GRID, "RETAILC"))
     process(today=SOON)
-    with pytest.raises(NotAllowed, match="is COM"):
+    with pytest.raises(NotAllowed, match="is completed"):
         lifecycle.withdraw(other.pk, today=SOON)
 
 

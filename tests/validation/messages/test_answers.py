@@ -1,0 +1,227 @@
+"""Requests that follow MSATS: sent to it, answered by it, or recorded from its browser."""
+
+import json
+import zipfile
+from itertools import permutations
+
+import pytest
+from django.db import transaction
+
+from registry import installation
+from tests.asexml import attributes, message, standing, tags, texts
+from tests.support import CASES
+from validation.models.requests import ChangeRequest
+
+ANSWERED = CASES / "nem" / "aemo-answer-ignored"
+EXPORTED = CASES / "nem" / "export-after-submit"
+NETWORK = CASES / "nem" / "child-during-parent-transfer"
+ONE, TWO, THREE = (f"400100000{n}" for n in (1, 2, 3))
+FIRST = ("--today", "2025-07-01")
+A_THEN = ("2024-07-01", "RETAILA")
+
+
+class Home:
+    def __init__(self, cli, write):
+        self.cli, self.write, self.files = cli, write, 0
+
+    def lodge(self, nmi=ONE, code=0, **more):
+        asked = {"code": 1000, "initiator": "RETAILB", "nmi": nmi, "date": "2025-07-10"}
+        file = self.write("r.json", json.dumps(asked | {"changes": {"frmp": "RETAILB"}} | more))
+        return self.cli("submit", file, *FIRST, "--format", "json", code=code).json[0]["id"]
+
+    def shown(self, id, today="2025-07-01"):
+        return self.cli("requests", "show", id, "--today", today, "--format", "json").json
+
+    def held(self, nmi=ONE, role="frmp"):
+        rows = self.cli("export", "nmis").rows
+        return [(row["from"], row[role]) for row in rows if row["nmi"] == nmi]
+
+    def file(self, body, at, answering=None):
+        self.files += 1
+        text = message(body, at=at).replace("<To>NEMMCO", "<To>RETAILB")
+        answers = f' initiatingTransactionID="{answering}"' if answering else ""
+        text = text.replace('transactionID="T1"', f'transactionID="T{self.files}"{answers}')
+        return self.write(f"{self.files}.xml", text)
+
+    def notified(self, status, at, *, on="2025-07-10", id=771, to="RETAILB", more=""):
+        data = tags(ChangeReasonCode=1000, ActualChangeDate=on) + standing(ONE, FRMP=to)
+        request = tags(Participant=to, RequestID=id, ChangeStatusCode=status, ChangeData=data)
+        return self.file(tags(CATSNotification=tags(ChangeRequest=request) + more), at)
+
+    def responded(self, answering, code=0, id=771):
+        severity = "Error" if code else "Information"
+        event = f'<Event severity="{severity}">{tags(Code=code, Explanation="No way")}</Event>'
+        return self.file(
+            tags(CATSChangeResponse=tags(RequestID=id) + event), "2025-07-01", answering
+        )
+
+
+@pytest.fixture
+def home(cli, write):
+    cli("import", ANSWERED / "given")
+    return Home(cli, write)
+
+
+@pytest.fixture
+def own(home):
+    installation.add_owner("RETAILB")
+    return home
+
+
+@pytest.mark.parametrize("clock_first", [False, True])
+def test_each_request_ends_as_msats_says(home, cli, clock_first):
+    lodged = cli("submit", ANSWERED / "transfers.json", *FIRST, "--format", "json").json
+    if clock_first:
+        cli("process", "--today", "2025-07-15")
+    cli("import", *(ANSWERED / name for name in ("rej.xml", "com.xml", "com-late.xml")))
+    cli("process", "--today", "2025-07-15")
+    shown = [home.shown(one["id"]) for one in lodged]
+    assert [(one["status"], one["date"], one["msats_id"]) for one in shown] == [
+        *[("REJ", "2025-07-10", 771), ("COM", "2025-07-10", 772), ("COM", "2025-07-14", 773)]
+    ]
+    assert home.held(ONE) == [A_THEN]
+    assert home.held(TWO) == [A_THEN, ("2025-07-10", "RETAILB")]
+    assert home.held(THREE) == [A_THEN, ("2025-07-14", "RETAILB")]
+    [row] = cli("requests", "tally", "--format", "csv").rows
+    assert (row["answered"], row["agreed"], row["only_we_accepted"]) == ("3", "2", "1")
+    [back] = cli("requests", "undo", lodged[2]["id"], "--dry-run", "--today", "2025-07-20").json
+    assert (back["date"], back["changes"]) == ("2025-07-14", {"frmp": "RETAILA"})
+
+
+def test_a_lodged_request_is_exported_and_its_rejection_ends_it(home, cli):
+    id = cli("submit", EXPORTED / "transfer.json", *FIRST, "--format", "json").json[0]["id"]
+    assert texts(cli("asexml", "export", EXPORTED / "transfer.json", *FIRST).data, "NMI") == [ONE]
+    assert home.shown(id)["sent_on"] == "2025-07-01"
+    assert "1152: Rejected" in cli("import", EXPORTED / "response.xml").err
+    shown = home.shown(id)
+    assert (shown["status"], shown["errors"][0]["message"]) == ("REJ", "MSATS event 1152: Rejected")
+
+
+def test_a_response_to_something_else_ends_nothing(own, cli):
+    id = own.lodge(reference="mine")
+    cli("asexml", "export", "--open", *FIRST)
+    assert "not lodged here (MSATS event 9: No way)" in cli("import", own.responded("x", 9)).err
+    assert own.shown(id)["status"] == "REQ"
+
+
+def test_many_go_in_one_message_and_keep_their_transaction_ids(own, cli, tmp_path):
+    ids = [own.lodge(ONE, reference="same"), own.lodge(TWO, reference="same")]
+    first = cli("asexml", "export", "--request", *ids, *FIRST)
+    again = cli("asexml", "export", "--open", *FIRST)
+    named = [
+        [t["transactionID"] for t in attributes(r.data, "Transaction")] for r in (first, again)
+    ]
+    assert named[0] == named[1] and named[0][0] == "same" != named[0][1]
+    assert "already sent" in again.err and not cli("asexml", "export", "--unsent").data
+    other = own.lodge(THREE, initiator="RETAILC", changes={"frmp": "RETAILC"})
+    assert "one sender" in cli("asexml", "export", "--open", code=2).err
+    assert own.shown(other)["sent_on"] is None
+    cli("asexml", "export", "--open", "-o", tmp_path / "all.zip")
+    assert len(zipfile.ZipFile(tmp_path / "all.zip").namelist()) == 2
+    rejected = own.lodge(code=1)
+    assert "nothing to send" in cli("asexml", "export", "--request", rejected, code=2).err
+
+
+def test_answers_give_the_same_request_in_any_order_and_repeated(own, cli):
+    id = own.lodge(reference="move")
+    objection = tags(Participant="RETAILA", ObjectionID=4, Role="FRMP", ObjectionCode="DEBT")
+    files = [
+        own.responded("move"),
+        own.notified("OBJ", "2025-07-02", more=tags(Objection=objection)),
+        own.notified("CAN", "2025-07-30"),
+    ]
+    for order in permutations(files):
+        with transaction.atomic():
+            for file in (*order, order[0]):
+                cli("import", file)
+            record = ChangeRequest.objects.get(pk=id)
+            assert (record.status, record.msats_id, record.answers.count()) == ("CAN", 771, 3)
+            assert [(o.participant, o.code) for o in record.objections.all()] == [
+                ("RETAILA", "DEBT")
+            ]
+            transaction.set_rollback(True)
+
+
+def test_a_rejections_reason_arrives_after_its_notification(own, cli):
+    id = own.lodge(reference="move")
+    cli("import", own.notified("REJ", "2025-07-02"))
+    cli("import", own.responded("move", 1152))
+    assert [fault["message"] for fault in own.shown(id)["errors"]] == ["MSATS event 1152: No way"]
+
+
+def test_an_earlier_attempts_notification_leaves_the_next_alone(own, cli):
+    first = own.lodge(reference="move")
+    cli("asexml", "export", "--open", *FIRST)
+    cli("import", own.responded("move", 1152))
+    second = own.lodge(reference="move")
+    cli("import", own.notified("REJ", "2025-07-02"))
+    cli("import", own.notified("REJ", "2025-03-02", on="2025-03-10", id=5))
+    assert [own.shown(id)["status"] for id in (first, second)] == ["REJ", "REQ"]
+
+
+def test_nothing_completes_by_the_clock_and_silence_is_flagged(own, cli):
+    sent, unsent = own.lodge(ONE, reference="move"), own.lodge(TWO)
+    cli("asexml", "export", "--request", sent, *FIRST)
+
+    def late(day):
+        rows = cli("requests", "list", "--overdue", "--today", day, "--format", "csv").rows
+        return [int(row["id"]) for row in rows]
+
+    assert (late("2025-07-02"), late("2025-07-03")) == ([], [sent])
+    cli("import", own.responded("move"))
+    assert (late("2025-07-11"), late("2025-07-12")) == ([], [sent, unsent])
+    assert f"request {sent} is overdue" in cli("process", "--today", "2025-08-01").err
+    assert (own.shown(sent)["status"], own.held()) == ("REQ", [A_THEN])
+
+
+def test_a_message_that_msats_refuses_has_to_be_sent_again(own, cli, write):
+    id = own.lodge()
+    [name] = texts(cli("asexml", "export", "--open", *FIRST).data, "MessageID")
+    refusal = f'<MessageAcknowledgement initiatingMessageID="{name}" status="Reject"/>'
+    ack = (
+        message()
+        .replace("Transactions>", "Acknowledgements>")
+        .replace("ts>\n</A", f"ts>{refusal}</A")
+    )
+    assert f"Send again: request {id}" in cli("import", write("ack.xml", ack)).err
+    assert own.shown(id)["sent_on"] is None
+
+
+def test_what_msats_decided_is_recorded_once(own, cli):
+    done, refused = own.lodge(ONE), own.lodge(TWO)
+    for _ in range(2):
+        cli("requests", "record", done, "--status", "com", "--date", "2025-07-14")
+    cli("requests", "record", refused, "--status", "REJ", "--note", "1152 no read")
+    assert (own.held(ONE), own.held(TWO)) == ([A_THEN, ("2025-07-14", "RETAILB")], [A_THEN])
+    assert own.shown(refused)["errors"][0]["message"] == "MSATS rejected it: 1152 no read"
+    assert "already completed" in cli("requests", "record", done, "--status", "CAN", code=2).err
+    assert "choose from" in cli("requests", "record", refused, "--status", "PEND", code=2).err
+    cli("import", own.notified("COM", "2025-07-16", on="2025-07-15"))
+    assert own.held() == [A_THEN, ("2025-07-15", "RETAILB")]
+
+
+def test_msats_may_accept_what_was_rejected_here(own, cli):
+    id = own.lodge(date="2025-03-03", code=1)
+    assert "CR-DATE" in cli("requests", "record", id, "--status", "COM").err
+    assert own.held() == [A_THEN, ("2025-03-03", "RETAILB")]
+    [row] = cli("requests", "tally", "--format", "csv").rows
+    assert (row["agreed"], row["only_we_rejected"], row["reasons"]) == ("0", "1", "CR-DATE")
+
+
+def test_a_late_record_leaves_a_later_transfer_standing(own, cli):
+    id = own.lodge()
+    cli("import", own.notified("COM", "2025-08-11", on="2025-08-10", id=800, to="RETAILC"))
+    cli("requests", "record", id, "--status", "COM")
+    assert own.held() == [A_THEN, ("2025-07-10", "RETAILB"), ("2025-08-10", "RETAILC")]
+
+
+@pytest.mark.parametrize("by", ["file", "record"])
+def test_children_follow_a_transfer_that_msats_completes(cli, write, by):
+    cli("import", NETWORK / "given")
+    installation.add_owner("RETAILB")
+    id = (own := Home(cli, write)).lodge()
+    if by == "file":
+        cli("import", own.notified("COM", "2025-07-11"))
+    else:
+        cli("requests", "record", id, "--status", "COM")
+    assert own.held(TWO, "lr") == [A_THEN, ("2025-07-10", "RETAILB")]

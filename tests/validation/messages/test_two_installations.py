@@ -1,0 +1,95 @@
+"""A company's own installation against a second Gatemeter that plays MSATS, over aseXML alone."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from tests.asexml import message, tags
+from tests.support import SCENARIOS, Installed
+from tests.validation.requests.market import A_CHILD, CHILD, FLOOR, NEW, PARENT, TOWER
+
+pytestmark = pytest.mark.slow
+
+GIVEN = SCENARIOS / "change-requests" / "given"
+MONDAY = ("--today", "2025-08-04")
+BLOCKED = "4001000098"
+
+
+def asked(reference, code, nmi, **changes):
+    about = {"reference": reference, "code": code, "initiator": "ENMONE", "nmi": nmi}
+    return about | {"date": "2025-08-18", "changes": changes}
+
+
+def test_the_two_registries_agree_after_acceptance_rejection_objection_and_completion(
+    migrated_home, tmp_path, write
+):
+    ours, msats = (Installed(shutil.copytree(migrated_home, tmp_path / n)) for n in ("a", "b"))
+    ours("setup", "--participant", "ENMONE", "--role", "ENM")
+    ours("import", GIVEN)
+    # MSATS has a window that the company does not know of.
+    msats("import", GIVEN, write("codes.csv", "request_code,days_forward\n5080,2\n"))
+
+    def requests():
+        return {r["reference"]: r for r in ours("requests", "list", "--format", "json").json}
+
+    def hear(*more):
+        msats("asexml", "notifications", "ENMONE", "-o", tmp_path / "told.xml")
+        ours("import", tmp_path / "told.xml", *more)
+        return {reference: request["status"] for reference, request in requests().items()}
+
+    def tell(body, sender, id):
+        msats("asexml", "receive", write("in.xml", message(body, sender=sender, id=id)), *MONDAY)
+
+    lodged = [
+        asked("off-market", 5060, CHILD, status="N"),
+        asked("too-early", 5080, CHILD, embedded_network_parent="SPARE"),
+        asked("cleared", 2020, NEW, **A_CHILD),
+        asked("blocked", 2020, BLOCKED, **A_CHILD),
+        asked("withdrawn", 5060, TOWER, classification="LARGE", status="D"),
+    ]
+    ours("submit", write("requests.json", json.dumps(lodged)), *MONDAY)
+    ours("asexml", "export", "--open", *MONDAY, "-o", tmp_path / "out.xml")
+    msats("asexml", "receive", tmp_path / "out.xml", "--outbox", tmp_path / "box", *MONDAY, code=1)
+    ours("import", *(tmp_path / "box").iterdir())
+    known = requests()
+    assert [r["status"] for r in known.values()] == ["REQ", "REJ", "REQ", "REQ", "REQ"]
+    shown = ours("requests", "show", known["too-early"]["id"]).out
+    assert re.search("CR-MSATS.*reaches 2 business days", shown)
+
+    grounds = {
+        name: tags(
+            InitiatingRequestID=known[name]["msats_id"], Role="FRMP", ObjectionCode="NOTRESP"
+        )
+        for name in ("cleared", "blocked")
+    }
+    for name, ground in grounds.items():
+        tell(tags(CATSObjectionRequest=ground), "RETAILA", name)
+    ours("requests", "withdraw", known["withdrawn"]["id"], *MONDAY)
+    ours("asexml", "export", "--request", known["withdrawn"]["id"], "-o", tmp_path / "out.xml")
+    msats("asexml", "receive", tmp_path / "out.xml", *MONDAY)
+    assert list(hear().values()) == ["REQ", "REJ", "OBJ", "OBJ", "CAN"]
+    [objection] = ours("requests", "show", known["blocked"]["id"], "--format", "json").json[
+        "objections"
+    ]
+    assert (objection["participant"], objection["code"]) == ("RETAILA", "NOTRESP")
+
+    tell(tags(CATSObjectionWithdrawal=tags(ObjectionID=1) + grounds["cleared"]), "RETAILA", "back")
+    # Another retailer wins the parent, and the company's children follow it.
+    transfer = asked("theirs", 1000, PARENT, frmp="RETAILC") | {"initiator": "RETAILC"}
+    msats("submit", write("theirs.json", json.dumps(transfer | {"date": "2025-08-25"})), *MONDAY)
+    before = ours("export", "nmis").rows
+    ours("process", "--today", "2025-09-05")
+    assert ours("export", "nmis").rows == before
+    msats("process", "--today", "2025-09-05")
+    assert list(hear().values()) == ["COM", "REJ", "COM", "CAN", "CAN"]
+
+    mirrored = ours("export", "nmis").rows
+    assert mirrored == msats("export", "nmis").rows
+    assert [(row["from"], row["lr"]) for row in mirrored if row["nmi"] == NEW] == [
+        *[("2025-08-18", "RETAILA"), ("2025-08-25", "RETAILC")]
+    ]
+    assert {row["lr"] for row in mirrored if row["nmi"] == FLOOR} == {"RETAILB"}
+    tally = {row["code"]: row for row in ours("requests", "tally", "--format", "csv").rows}
+    assert [tally[code]["agreed"] for code in ("2020", "5060", "5080")] == ["2", "2", "0"]

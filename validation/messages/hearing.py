@@ -1,0 +1,210 @@
+"""Applies MSATS's answers to their requests. The mirror makes the changes that they report."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+from marketfiles.common.errors import Problems, quoted
+from marketfiles.nem.asexml import answers, cats
+from marketfiles.nem.asexml.envelope import Event
+from registry import history, timeline
+from registry.msats.facts import Fact, Says
+from registry.tables import NMIS
+from validation.messages import matching
+from validation.models.requests import OPEN_STATUSES, Answer, ChangeRequest, Objection, Status
+from validation.requests import following, msats_rules, notices, queries
+from validation.requests.terms import Calendar
+
+ACTOR = "MSATS"
+SPELLINGS = {"PEN": Status.PEND}
+LONGEST_TEXT = 1000
+
+
+class Hearing:
+    """One import's answers. `facts` are what their completions mean beyond what they say."""
+
+    def __init__(self, warnings: Problems) -> None:
+        self.warnings = warnings
+        self.facts: list[Fact] = []
+        self.completed: list[int] = []
+        self.news: list[answers.Answer] = []
+
+    def hear(self, heard: list[answers.Answer]) -> None:
+        # A response names no NMI, so it may need a notification to link its RequestID first.
+        unplaced = []
+        _explain(heard)
+        for answer in sorted(heard, key=lambda a: (a.at, len(a.transaction), a.transaction)):
+            if SPELLINGS.get(answer.status, answer.status) not in Status.values:
+                self._warn(answer, f"the status {quoted(answer.status)} is unknown: left out")
+            elif record := matching.find(answer):
+                self._apply(answer, record)
+            else:
+                unplaced.append(answer)
+        for answer in unplaced:
+            if record := matching.find(answer):
+                self._apply(answer, record)
+            elif len(unplaced) == 1 and (record := matching.presumed(answer)):
+                self._warn(
+                    answer,
+                    f"the response names no request that is known here. It was taken to be about "
+                    f"{record}, the only one just sent. If it is not, record the right outcome",
+                )
+                self._apply(answer, record, presumed=True)
+            else:
+                self._unmatched(answer)
+
+    def refused(self, refusal: answers.Refusal) -> None:
+        """MSATS did not read the message, so its requests have still to be sent."""
+        sent = ChangeRequest.objects.filter(status__in=OPEN_STATUSES, answered_on=None)
+        records = list(sent.filter(message_id=refusal.id) | sent.filter(transaction_id=refusal.id))
+        note = f"MSATS did not take {quoted(refusal.id)}{_reasons(refusal.events)}"
+        for record in (record for record in records if record.sent_on):
+            notices.log([(record, note)], today=record.sent_on or record.lodged_on, actor=ACTOR)
+        sent.filter(pk__in=[record.pk for record in records]).update(sent_on=None)
+        again = f". Send again: request {', '.join(str(r.pk) for r in records)}" if records else ""
+        self.warnings.add(note + again, file=refusal.file, line=refusal.line)
+
+    def _unmatched(self, answer: answers.Answer) -> None:
+        if answer.change is None and answer.status in (Status.REQ, Status.REJ):
+            about = f"transaction {quoted(answer.answering)}" if answer.answering else "a request"
+            verdict = "rejected" if answer.status == Status.REJ else "accepted"
+            told = f"MSATS {verdict} {about}, which is not lodged here{_reasons(answer.events)}"
+            self._warn(answer, told)
+        elif answer.status != Status.COM:
+            self._warn(
+                answer,
+                f"the request is {answer.status}, not COM, so its notification changes nothing. "
+                f"No request lodged here matches it{_reasons(answer.events)}",
+            )
+
+    def _apply(
+        self, answer: answers.Answer, record: ChangeRequest, *, presumed: bool = False
+    ) -> None:
+        status, day = SPELLINGS.get(answer.status, answer.status), answer.at.date()
+        source = Answer.Source.NOTIFICATION if answer.change else Answer.Source.RESPONSE
+        before = list(record.answers.all())
+        said = {"transaction": answer.transaction, "at": answer.at, "status": status}
+        if any(said == {name: getattr(one, name) for name in said} for one in before):
+            return
+        new = record.answers.create(source=Answer.Source.PRESUMED if presumed else source, **said)
+        self.news.append(answer)
+        if not presumed:
+            record.msats_id = answer.request_id or record.msats_id
+            record.answers.filter(source=Answer.Source.PRESUMED).delete()
+        objection = None
+        for notice in answer.objections:
+            objection = _objection(record, notice, day)
+        is_latest = all(new.weight >= one.weight for one in before)
+        failing = [event for event in answer.events if answers.is_failure(event)]
+        if failing and (is_latest or record.status == Status.REJ):
+            record.errors = [e for e in record.errors if e["message"] != following.NO_REASON]
+        following.add_faults(
+            record,
+            [
+                following.fault(record, _worded(event), rejects=event in failing)
+                for event in answer.events
+                if is_latest or record.status == Status.REJ or event not in failing
+            ],
+        )
+        # MSATS does not yet know of a withdrawal here, and has not yet caught up with the clock.
+        is_behind = status in OPEN_STATUSES and record.status in (Status.CAN, Status.COM)
+        if is_latest and not is_behind:
+            self._move(answer, record, Status(status), objection)
+        else:
+            record.save()
+
+    def _move(
+        self,
+        answer: answers.Answer,
+        record: ChangeRequest,
+        status: Status,
+        objection: Objection | None,
+    ) -> None:
+        was, day, redated = record.status, answer.at.date(), ""
+        if status in (*OPEN_STATUSES, Status.COM) and answer.date:
+            last = answer.end_date or record.end_date
+            redated = following.redate(
+                record, answer.date, last if last and last >= answer.date else None
+            )
+        if status == Status.COM and (was != Status.COM or redated):
+            number = str(answer.request_id or 0)
+            self.facts += [replace(fact, request=number) for fact in _implied(answer, record)]
+            self.completed.append(record.pk)
+        if status in (Status.REQ, Status.PEND, Status.COM):
+            record.objections.filter(withdrawn_on=None).update(withdrawn_on=day)
+        if was == status and record.answered_on and not (redated or objection):
+            record.save()
+            return
+        note = f"MSATS {_done(status, objection)}{redated}{_reasons(answer.events)}"
+        following.take_status(record, status, day=day, actor=ACTOR, note=note, objection=objection)
+        if redated or status in (Status.REJ, Status.CAN, Status.OBJ):
+            undone = ". Its change here was taken back" if was == Status.COM != status else ""
+            self._warn(answer, f"{record} is {record.status_in_words}: {note}{undone}")
+
+    def _warn(self, answer: answers.Answer, message: str) -> None:
+        self.warnings.add(message, file=answer.file, line=answer.line)
+
+
+def _explain(heard: list[answers.Answer]) -> None:
+    """An event that gives only its code gets the words of MSATS's list of them."""
+    bare = [answer for answer in heard if any(not event.explanation for event in answer.events)]
+    for answer in bare:
+        words = msats_rules.descriptions("error", day=answer.at.date())
+        answer.events[:] = [
+            replace(event, explanation=event.explanation or words.get(str(event.code)))
+            for event in answer.events
+        ]
+
+
+def _done(status: Status, objection: Objection | None) -> str:
+    if objection:
+        did = "withdrew its objection" if objection.withdrawn_on else "objected"
+        who = objection.participant or "a role holder"
+        return f"says that {who} {did} with {objection.code}"
+    told = {"REQ": "accepted it", "PEND": "has it pending", "OBJ": "has an objection to it"}
+    return told.get(status, f"{status.label} it")
+
+
+def _objection(record: ChangeRequest, notice: cats.ObjectionNotice, day: date) -> Objection:
+    """The same one, whichever of its raising and its withdrawal is heard first."""
+    key = {"participant": notice.participant[:64], "code": notice.code[:20]}
+    alike = record.objections.filter(**key)
+    found = (
+        alike.filter(msats_id=notice.objection_id).first() or alike.filter(msats_id=None).first()
+    )
+    raised = notice.raised_on or day
+    clear_by = Calendar().add(raised, record.days_to_clear, queries.place_of(record))
+    found = found or Objection(
+        request=record, **key, role=notice.role[:20], raised_on=raised, clear_by=clear_by
+    )
+    found.msats_id = notice.objection_id
+    is_over = notice.withdrawn or record.status in (Status.PEND, Status.COM)
+    found.withdrawn_on = found.withdrawn_on or (day if is_over else None)
+    found.save()
+    return found
+
+
+def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
+    """The request's fields that the notification leaves out, and its children's new LR."""
+    case = following.as_completed(record)
+    [request], reported = case.requests, answer.change.standing.values if answer.change else {}
+    where = (answer.at, answer.file, answer.line)
+    for subject, after in case.draft.changed[NMIS].items():
+        before = case.draft.before(NMIS, subject)
+        if subject != request.subject:
+            for one in history.differences(NMIS, before, after):
+                yield Fact(subject, Says.VALUES, one.start, one.end, {one.field: one.after}, *where)
+        elif left_out := {n: value for n, value in request.changes.items() if n not in reported}:
+            says, end = Says.VALUES if before else Says.EXISTS, timeline.end_after(record.end_date)
+            yield Fact(subject, says, request.start, end, left_out, *where)
+
+
+def _worded(event: Event) -> str:
+    details = ": ".join(filter(None, [event.key, event.explanation]))
+    text = " ".join(details.split())[:LONGEST_TEXT].rstrip(".")
+    return f"MSATS event {event.code}" + (f": {text}" if text else "")
+
+
+def _reasons(events: list[Event]) -> str:
+    failures = [_worded(event) for event in events if answers.is_failure(event)]
+    return f" ({'; '.join(failures)})" if failures else ""

@@ -1,0 +1,51 @@
+"""Takes from one of MSATS's messages what concerns requests."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import datetime
+
+from marketfiles.common.sources import Source
+from marketfiles.nem.asexml import answers, envelope
+from marketfiles.nem.asexml.parser import Node
+from registry.merging import Rows
+from registry.msats import code_tables
+from registry.msats.listener import Listener
+from registry.msats.values import ValueReader
+from registry.tables import DatedTable
+from validation.messages import rule_reports
+
+
+class RequestListener(Listener):
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.answers: list[answers.Answer] = []
+        self.refusals: list[answers.Refusal] = []
+        self.codes: list[tuple[datetime, Rows]] = []
+        self._rules: dict[DatedTable, list[code_tables.CodeRow]] = defaultdict(list)
+
+    def row(self, row: Node, names: list[str], values: ValueReader, *, known_at: datetime) -> bool:
+        report = rule_reports.report_named(names)
+        if report and (found := rule_reports.read_row(row, report, values, known_at=known_at)):
+            self._rules[report.table].append(found)
+        return report is not None
+
+    def body(self, body: Node, *, known_at: datetime) -> bool:
+        if body.name not in answers.BODIES:
+            return False
+        self.answers.append(answer := answers.read_answer(body, at=known_at))
+        return answer.status != "COM"
+
+    def finish(self, root: Node, values: ValueReader) -> bool:
+        for table, found in self._rules.items():
+            rows = code_tables.as_rows(table, found, values, name=self.source.name)
+            self.codes.append((max(row.known_at for row in found), rows))
+        self.refusals = list(answers.read_refusals(root))
+        header = root.child("Header")
+        recipient = (header.value("To") or "").upper() if header else ""
+        # A response goes to the request's initiator, and names it nowhere else.
+        if recipient not in ("", envelope.MARKET_OPERATOR):
+            self.answers = [
+                one if one.change else replace(one, initiator=one.initiator or recipient)
+                for one in self.answers
+            ]
+        return bool(self.answers or self.codes or root.children("Acknowledgements"))

@@ -1,0 +1,62 @@
+"""The loader of MSATS's messages: the mirror's, and with it the part that concerns requests."""
+
+from typing import TYPE_CHECKING
+
+from marketfiles.common.sources import Source
+from registry.loaders import ImportJob
+from registry.msats.listener import Listener
+from registry.msats.loading import MsatsLoader
+from registry.tables import NMIS
+from validation.models.requests import ChangeRequest
+
+if TYPE_CHECKING:
+    from validation.messages.hearing import Hearing
+    from validation.messages.listening import RequestListener
+
+
+class MessageLoader(MsatsLoader):
+    """Its parts are imported late because they bring in lxml, which only XML needs."""
+
+    def __init__(self, job: ImportJob) -> None:
+        super().__init__(job)
+        self.listeners: list[RequestListener] = []
+        self.hearing: Hearing | None = None
+
+    def listener(self, source: Source) -> Listener:
+        from validation.messages.listening import RequestListener
+
+        self.listeners.append(RequestListener(source))
+        return self.listeners[-1]
+
+    def read(self, source: Source) -> None:
+        super().read(source)
+        self.reports[-1].codes += self.listeners[-1].codes
+
+    def prepare(self) -> None:
+        if any(one.answers or one.refusals for one in self.listeners):
+            self._hear()
+        super().prepare()
+
+    def _hear(self) -> None:
+        from validation.messages.hearing import Hearing
+
+        self.hearing = hearing = Hearing(self.job.warnings)
+        hearing.hear([answer for one in self.listeners for answer in one.answers])
+        for refusal in (refusal for one in self.listeners for refusal in one.refusals):
+            hearing.refused(refusal)
+        reports = {report.source.name: report for report in self.reports}
+        for fact in hearing.facts:
+            reports[fact.file].facts.append(fact)
+
+    def commit(self) -> None:
+        super().commit()
+        if not self.hearing:
+            return
+        files = [answer.file for answer in self.hearing.news]
+        for record in self.job.records:
+            if record.kind == NMIS.kind and record.change_id:
+                completed = ChangeRequest.objects.filter(pk__in=self.hearing.completed)
+                completed.update(mirrored_by=record.change_id)
+            elif record.kind == "asexml" and record.name in files:
+                record.changed = files.count(record.name)
+                record.save()

@@ -1,0 +1,168 @@
+"""Gives a request the status that MSATS gave it, whether a file or a user brings the word."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+from django.utils import timezone
+
+from marketfiles.common.cells import Text
+from marketfiles.common.errors import InputError
+from registry import history, operations, timeline
+from validation.models.requests import OPEN_STATUSES, Answer, ChangeRequest, Objection, Status
+from validation.requests import awaiting, judging, notices, processing, queries, undo
+from validation.requests.adapter import adapter_for
+from validation.requests.cases import Case
+from validation.requests.drafts import Store
+from validation.requests.lifecycle import NotAllowed, parsed
+from validation.requests.parsing import YEARS
+from validation.requests.types import Fault, Request, fault_of
+from validation.rules.requests import CR_MSATS
+
+if TYPE_CHECKING:
+    from django.contrib.auth.models import User
+
+ENDINGS = (Status.COM, Status.REJ, Status.CAN)
+NO_REASON = "MSATS rejected it, and its message gives no reason"
+
+
+def record(
+    id: int,
+    *,
+    status: str,
+    today: date,
+    day: date | None = None,
+    note: str = "",
+    user: "User | None" = None,
+) -> ChangeRequest:
+    """What a user saw in MSATS. `day` is the change's actual date, or that of any other ending.
+
+    A completion changes the registry whatever our own rules say. Saying it again changes nothing.
+    """
+    if status not in ENDINGS:
+        raise InputError(f"status: choose from {', '.join(ENDINGS)}")
+    if day and day.year not in YEARS:
+        raise InputError(f"date: {day} is not in 1900 to 9000")
+    note = parsed(Text(), note, "note")
+    with operations.exclusive():
+        found, completes = queries.get(id), status == Status.COM
+        is_decided = found.status == Status.COM or (found.answered_on and not found.is_open)
+        if is_decided and not found.answers.filter(source=Answer.Source.PRESUMED).exists():
+            if found.status == status and (not completes or day in (None, found.date)):
+                return found
+            raise NotAllowed(_already(found))
+        if found.status == Status.REJ and status == Status.CAN:
+            raise NotAllowed(f"request {id} was rejected, so there was nothing to cancel")
+        who = awaiting.decider(found)
+        told = f"{who} {Status(status).label} it"
+        if completes:
+            told += redate(found, day or found.date, found.end_date)
+            _complete(found)
+        elif status == Status.REJ:
+            add_faults(found, [fault(found, f"{who} rejected it" + (f": {note}" if note else ""))])
+        source = Answer.Source.RECORDED
+        Answer.objects.create(request=found, source=source, at=timezone.now(), status=status)
+        on = today if completes else day or today
+        told += f", as recorded here{f': {note}' if note else ''}"
+        take_status(found, status, day=on, actor=operations.actor_name(user), note=told)
+    return found
+
+
+def _already(found: ChangeRequest) -> str:
+    if found.status == Status.COM:
+        return f"{found} is already completed, from {found.date}. To put that right, undo it"
+    return f"{found} is already {found.status_in_words}. To go ahead with it, lodge it again"
+
+
+def _complete(found: ChangeRequest) -> None:
+    case = as_completed(found)
+    [verdict] = case.verdicts
+    terms = case.terms.get(0)
+    exists = case.draft.before(case.adapter.tables[found.kind], found.subject)
+    if case.draft.steps:
+        processing.write([found], case)
+    elif not (terms and terms[0].action != "change" and exists):  # Else it is mirrored already.
+        cause = verdict.errors[0].message if verdict.errors else "it changes nothing"
+        raise NotAllowed(f"{found} cannot be made in this registry: {cause}")
+    judged = verdict.as_json()
+    found.errors += [one for one in judged["errors"] if one not in found.errors]
+    found.warnings = judged["warnings"]
+
+
+def as_completed(found: ChangeRequest) -> Case:
+    """The request laid over the registry, up to any later change that arrived while it waited."""
+    request = queries.request_of(found)
+    request = replace(request, end_date=timeline.last_day(_overtaken_on(request, found)))
+    case = Case([request], Store(), day=found.lodged_on, lodged_at=found.lodged_at)
+    judging.judge([case])
+    return case
+
+
+def _overtaken_on(request: Request, found: ChangeRequest) -> date:
+    table = adapter_for(request.market).tables[request.kind]
+    starts = [
+        field.start
+        for entry in history.entries(table, {request.kind: request.subject})
+        if entry.change.recorded_at >= found.lodged_at and entry.change.request_id != found.pk
+        for field in entry.fields
+        if field.field in request.changes and field.start > request.start
+        if field.after != request.changes[field.field]
+    ]
+    return min([request.end, *starts])
+
+
+def redate(found: ChangeRequest, start: date | None, last: date | None) -> str:
+    """Gives the request MSATS's dates, and words the difference."""
+    if start is None or (last and last < start):
+        raise NotAllowed(f"{found} needs a date that is not after its end date")
+    if (start, last) == (found.date, found.end_date):
+        return ""
+    told = f" {timeline.describe(start, timeline.end_after(last))}, and not as asked"
+    told += f" {timeline.describe(found.date, timeline.end_after(found.end_date))}" * bool(
+        found.date
+    )
+    if found.status == Status.COM:
+        undo.take_back(found)
+    found.date, found.end_date, found.due = start, last, start
+    return told
+
+
+def fault(found: ChangeRequest, message: str, *, rejects: bool = True) -> Fault:
+    made = fault_of(queries.request_of(found), CR_MSATS, message)
+    return made if rejects else replace(made, severity="warning", remedy="Check what MSATS names.")
+
+
+def add_faults(found: ChangeRequest, faults: Sequence[Fault]) -> None:
+    for one in faults:
+        side = found.errors if one.severity == "error" else found.warnings
+        if all(kept["message"] != one.message for kept in side):
+            side.append(one.as_json())
+
+
+def take_status(
+    found: ChangeRequest,
+    status: str,
+    *,
+    day: date,
+    actor: str,
+    note: str,
+    objection: Objection | None = None,
+) -> None:
+    """Saves the request under MSATS's verdict, and tells its parties."""
+    if found.status == Status.COM and status != Status.COM:
+        undo.take_back(found)
+        note += ", so the change that was made here has been taken back"
+    lodged_as = found.transitions.order_by("pk").values_list("status", flat=True).first()
+    found.differed = (lodged_as == Status.REJ) != (status == Status.REJ)
+    found.answered_on = day
+    if status != Status.REJ:
+        ours = [one for one in found.errors if one["rule"] != CR_MSATS.code]
+        found.warnings = [one | {"remedy": awaiting.OVERRULED} for one in ours] + found.warnings
+        found.errors = []
+    elif not found.errors:
+        add_faults(found, [fault(found, NO_REASON)])
+    if status in OPEN_STATUSES and found.objections_close is None:
+        found.objections_close, found.due = found.lodged_on, found.date
+    found.save()
+    notices.move([found], Status(status), today=day, actor=actor, note=note, objection=objection)
