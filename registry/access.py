@@ -2,8 +2,9 @@
 
 A participant reads an NMI or ICP on the days on which it holds a role there. The owner of a New
 Zealand embedded network also reads the LE ICP that feeds it. A parent's FRMP also reads the meter
-data of its on-market children. Code tables are open to everyone who can sign in, but the volumes
-metered at an NSP are its owner's. Meters, registers and datastreams go with their NMI.
+data of the on-market children that come off its bill, including those behind off-market parents.
+Code tables are open to everyone who can sign in, but the volumes metered at an NSP are its owner's.
+Meters, registers and datastreams go with their NMI.
 """
 
 from collections.abc import Collection
@@ -23,6 +24,8 @@ ROLE_COLUMNS = {NMIS: tuple(codes.NMI_ROLE_COLUMNS), ICPS: tuple(codes.ICP_ROLE_
 SPANS = {"id": pl.String(), "start": pl.Date(), "end": pl.Date()}
 MOST_NARROWED = 6
 NOT_ON_MARKET = ("N", "X")
+SETTLED = ("A", "D")
+PARENT, CHILD = "embedded_network_parent", "embedded_network_child"
 
 
 @dataclass(frozen=True)
@@ -196,27 +199,71 @@ def _read(
 def _on_market_children(
     viewer: Viewer, start: date, end: date, ids: Collection[str] | None, version: int | None
 ) -> pl.DataFrame:
-    """The days on which a child is on-market and the viewer is the FRMP of one of its parents."""
-    parent, child = "embedded_network_parent", "embedded_network_child"
+    """The days on which an on-market child comes off a parent whose FRMP is the viewer."""
     during = queries.during(start, end)
     own_parent = during & Q(frmp__in=sorted(viewer.participants)) & ~Q(status="X")
     on_market = during & ~Q(status__in=NOT_ON_MARKET)
-    of_parents, of_children = [parent, "start", "end"], ["nmi", child, "start", "end"]
+    of_parents, of_children = [PARENT, "start", "end"], ["nmi", CHILD, "start", "end"]
     if ids is None:
         is_parent = Q(embedded_network_parent__isnull=False)
         parents = queries.read(NMIS, is_parent, own_parent, version=version, columns=of_parents)
+        networks = _with_inner(parents, _passing_up(during, version))
         children = queries.read_among(
-            NMIS, child, parents[parent].to_list(), on_market, version=version, columns=of_children
+            NMIS, CHILD, networks[PARENT].to_list(), on_market, version=version, columns=of_children
         )
     else:
         children = _read(NMIS, ids, on_market, version=version, columns=of_children)
+        if not children[CHILD].count():
+            return children.clear().drop(CHILD)
+        links = _passing_up(during, version)
+        above = [*children[CHILD], *links[CHILD]]
         parents = queries.read_among(
-            NMIS, parent, children[child].to_list(), own_parent, version=version, columns=of_parents
+            NMIS, PARENT, above, own_parent, version=version, columns=of_parents
         )
-    return children.join(parents, left_on=child, right_on=parent, suffix="_parent").select(
-        "nmi",
-        start=pl.max_horizontal("start", "start_parent"),
-        end=pl.min_horizontal("end", "end_parent"),
+        networks = _with_inner(parents, links)
+    return _while_in(children, networks).select("nmi", "start", "end")
+
+
+def _passing_up(during: Q, version: int | None) -> pl.DataFrame:
+    """Each network within another, while it has no on-market parent to take its children off."""
+    nested = Q(embedded_network_parent__isnull=False, embedded_network_child__isnull=False)
+    columns = [PARENT, CHILD, "status", "start", "end"]
+    links = queries.read(
+        NMIS, nested, during, ~Q(status__in=SETTLED), version=version, columns=columns
+    )
+    if links.is_empty():
+        return links
+    parents = queries.read_among(
+        NMIS, PARENT, links[PARENT].to_list(), during, version=version, columns=columns
+    ).rows_by_key(PARENT, named=True)
+    found = []
+    for link in links.to_dicts():
+        # An extinct or greenfield parent gives way to any other.
+        ahead = SETTLED if link["status"] == "N" else (*SETTLED, "N")
+        others = [parent for parent in parents[link[PARENT]] if parent["status"] in ahead]
+        free = timeline.gaps(others, start=link["start"], end=link["end"])
+        found += [link | {"start": first, "end": end} for first, end in free]
+    return pl.DataFrame(found, schema=links.schema)
+
+
+def _with_inner(networks: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """These spans of networks, and those of the networks that pass up to them at any depth."""
+    added = networks
+    while links.height and added.height:
+        inner = _while_in(links, added).select(networks.columns).unique()
+        added = inner.join(networks, on=networks.columns, how="anti")
+        networks = pl.concat([networks, added])
+    return networks
+
+
+def _while_in(children: pl.DataFrame, networks: pl.DataFrame) -> pl.DataFrame:
+    spans = networks.select(network=PARENT, since="start", until="end")
+    return (
+        children.join(spans, left_on=CHILD, right_on="network")
+        .with_columns(
+            start=pl.max_horizontal("start", "since"), end=pl.min_horizontal("end", "until")
+        )
+        .filter(pl.col("start") < pl.col("end"))
     )
 
 

@@ -90,6 +90,8 @@ SAPS_RANGES = {
     "U": SapsRange("AURORAP", "AURORASAPS", "TAS1"),
 }
 GRID_REGIONS = {"A": "NSW1", "N": "NSW1", "Q": "QLD1", "S": "SA1", "T": "TAS1", "V": "VIC1"}
+# In the Snowy Mountains. AEMO's loss factor workbook lists them under Victoria.
+VICTORIAN_N_TNIS = ("NGJP", "NKHN", "NMUR")
 
 
 def is_saps(tni: pl.Expr) -> pl.Expr:
@@ -98,6 +100,8 @@ def is_saps(tni: pl.Expr) -> pl.Expr:
 
 def region_of(tni: str) -> str | None:
     """The region that a TNI's first letter implies (unverified)."""
+    if tni in VICTORIAN_N_TNIS:
+        return "VIC1"
     saps = SAPS_RANGES.get(tni[:1])
     return saps.region if saps else GRID_REGIONS.get(tni[:1])
 

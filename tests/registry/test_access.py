@@ -48,7 +48,7 @@ def test_neighbouring_periods_make_one_span(network):
 @pytest.mark.parametrize("ids", [None, [PARENT, CHILD, GRANDCHILD]])
 def test_a_parents_frmp_reads_its_own_childrens_meter_data_while_they_are_on_market(network, ids):
     spans = access.readable(viewer_for("OLD"), NMIS, ids=ids, meter_data=True)
-    assert spans.rows() == [(PARENT, JAN, MAR), (CHILD, JAN, FEB)]
+    assert spans.rows() == [(PARENT, JAN, MAR), (CHILD, JAN, FEB), (GRANDCHILD, FEB, MAR)]
 
 
 def test_a_version_gives_the_role_holders_known_then(network):
