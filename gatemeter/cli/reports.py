@@ -91,13 +91,13 @@ def report(
         console.say("Only some periods are shown. For all 288, add --format csv, json or xlsx.")
     if not query.view.named:
         console.say(f"This covers {query.view.origin}.")
-    console.warn(_warnings(chosen, query, participant))
+    console.warn(_warnings(chosen, query, participant, dated=bool(first or last)))
     if query.view.unsettled:
         raise typer.Exit(1)
 
 
 def _warnings(
-    chosen: catalogue.Report, query: catalogue.Query, participant: str | None
+    chosen: catalogue.Report, query: catalogue.Query, participant: str | None, *, dated: bool
 ) -> Iterator[str]:
     days = query.view
     yield from days.warnings()
@@ -105,7 +105,8 @@ def _warnings(
     if query.finds_nothing():
         asked = " as seen by ".join(filter(None, [query.point, participant]))
         yield f"{days} {'has' if len(days.runs) == 1 else 'have'} nothing for {asked} on these days"
-    if not days.named and (refused := queries.refused_since(days.runs[-1])):
+    refused = None if days.named else queries.refused_since(days.runs[-1])
+    if refused and (not dated or days.within(refused.first_day, refused.last_day).rows):
         yield f"this is {days}, because the later {refused} was refused"
     if chosen.kind != "gaps" and (incomplete := days.with_gaps):
         if len(days.runs) == 1:

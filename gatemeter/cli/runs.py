@@ -105,7 +105,9 @@ def _conclude(run: Run, format: Format) -> None:
         )
         raise typer.Exit(1)
     if described["follows"] and run.type != Run.Type.PRELIMINARY:
-        console.say(f"For what changed, and why, see `report adjustments --run {run.pk}`")
+        billed = billing.last_billed(view.of_run(run)).rows
+        asked = f"--run {run.pk}" + (" --against billed" if billed else "")
+        console.say(f"For what changed, and why, see `report adjustments {asked}`")
     from gatemeter.services.subscriptions.delivering import deliver_due
 
     console.warn(deliver_due(today=clock.today(), only_runs=True).warnings)

@@ -63,7 +63,8 @@ def _pursue(refused: Run, night: Night, outcome: Outcome) -> None:
             f"{left:,} gap(s) remain: `report gaps --market {market} --from {first} --to {last}`"
         )
     else:
-        _make(night, market, first, last, Run.Type.FINAL, outcome, occasion=Run.Type.FINAL.value)
+        # Not "final": one that was first tried by hand must not stand in for the calendar's.
+        _make(night, market, first, last, Run.Type.FINAL, outcome, occasion="owed final")
 
 
 def days_with_readings(

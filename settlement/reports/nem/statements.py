@@ -229,6 +229,8 @@ def _own(rows: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
 
 
 def _with_gaps(day: Day) -> pl.DataFrame:
+    if not day.run.gaps:
+        return pl.DataFrame(schema=dict.fromkeys(["participant", "id"], pl.String))
     gaps = day.gaps.filter(severity=Severity.GAP.value)
     return day.points.join(gaps, on="id", how="semi").select("participant", "id")
 

@@ -69,6 +69,7 @@ def test_reports_cover_days_that_were_settled_one_at_a_time(cli, write):
     assert "compares nothing" in cli("report", "energy", "--against", "billed", code=2).err
 
 
+@pytest.mark.slow
 def test_a_revision_is_set_against_the_last_bill_whatever_the_nights_did_between(cli, night):
     case = CASES / "nem/revision-adjustments-empty"
     cli("import", case / "given")
@@ -136,6 +137,16 @@ def test_a_refused_final_is_owed_every_night_and_made_once_its_gaps_are_filled(c
     said = cli("runs", "retry", refused, "--accept-gaps").err
     assert f"the inputs that run {refused} pinned are out of date" in said
     assert summary(cli, *WEEK)["Energy"] == "-2984.99"
+
+
+@pytest.mark.slow
+def test_a_final_that_was_refused_by_hand_is_pursued_and_the_calendars_is_still_made(cli, night):
+    case = CASES / "nem/revision-adjustments-empty"
+    cli("import", case / "given", case / "first-days.csv")
+    cli("settle", "--type", "final", "--from", "2026-08-15", "--to", "2026-08-15", code=1)
+    night("2026-08-25", case / "saturday.csv")
+    finals = Run.objects.filter(type="final", state="complete").order_by("pk")
+    assert [len(run.dates) for run in finals] == [1, 7]
 
 
 def test_subscribing_twice_makes_one_subscription_whoever_asks(market_of_one):

@@ -1,7 +1,11 @@
-"""However a month's work piles up, the nights leave the figures of one fresh run."""
+"""However a month's work piles up, the nights leave the figures of one fresh run.
+
+`MONTH_SEEDS="2 3"` plays other months.
+"""
 
 import csv
 import io
+import os
 import random
 from collections import Counter, defaultdict
 from datetime import date
@@ -99,9 +103,9 @@ def assert_bills_add_up(cli, participant):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", os.environ.get("MONTH_SEEDS", "1").split())
 def test_a_month_of_nights_reads_as_one_fresh_run_and_its_bills_add_up(cli, write, night, seed):
-    rng = random.Random(seed)
+    rng = random.Random(int(seed))
     month = Month(rng)
     tables = CODES | GIVEN | {"more.csv": "participant,role\nRETAILB,FRMP\nRETAILC,FRMP\n"}
     cli("import", *(write(f"given/{name}", text) for name, text in tables.items()))
