@@ -7,7 +7,7 @@ from gatemeter.web.networks import lists
 from registry.access import Viewer
 from registry.trees import Kind
 
-MOST_SHOWN = 6
+MOST_SHOWN = 4
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_home_is_a_checklist_until_there_is_a_balance_and_then_leads_with_it(com
     load(READINGS)
     home = ann.open("/")
     assert "Getting started" not in home.text
-    assert words(home.main.get_element_by_id("sites")) == "MALL Embedded network · 2 points"
+    assert words(home.main.get_element_by_id("sites")) == "MALL Embedded network 2 points"
     assert "7 codes are not loaded yet" in home.text
     assert "REF-UNKNOWN" not in home.text
     assert "Trend" not in home.text
