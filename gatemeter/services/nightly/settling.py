@@ -64,7 +64,7 @@ def _pursue(refused: Run, night: Night, outcome: Outcome) -> None:
         )
     else:
         # Not "final": one that was first tried by hand must not stand in for the calendar's.
-        _make(night, market, first, last, Run.Type.FINAL, outcome, occasion="owed final")
+        _make(night, market, first, last, Run.Type.FINAL, outcome, occasion="final again")
 
 
 def days_with_readings(

@@ -34,7 +34,9 @@ class Comparison(RunPage):
         if not form.is_valid():
             return content
         days, earlier = view.of_run(run), form.cleaned_data["against"]
-        against = adjustments.BILLED if form.cleaned_data["billed"] else earlier and earlier.pk
+        against: adjustments.Against = earlier and earlier.pk
+        if form.cleaned_data["billed"]:
+            against = adjustments.BILLED
         if not against and not days.previous().rows:
             return content | {"first_of_its_days": True}
         content["warnings"] = adjustments.uncompared(days, against)
