@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import polars as pl
 from django.utils import timezone
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # Called with what is being done, how much of it is done, and how much there is.
 Progress = Callable[[str, int, int], None]
+AnyLoader = TypeVar("AnyLoader", bound="Loader")
 
 
 @dataclass
@@ -40,6 +41,11 @@ class ImportJob:
     afterwards: dict[DatedTable, Callable[[pl.DataFrame], pl.DataFrame]] = field(
         default_factory=dict
     )
+    loaders: list["Loader"] = field(default_factory=list)
+
+    def loader(self, kind: type[AnyLoader]) -> AnyLoader:
+        """For a file that holds the tables of several loaders."""
+        return next(loader for loader in self.loaders if isinstance(loader, kind))
 
     def add_rows(self, source: Source, rows: Rows) -> None:
         """Queues periods of a dated table. They are merged and written as one change."""

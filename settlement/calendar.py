@@ -18,7 +18,7 @@ DAY = timedelta(days=1)
 SHORTER_CYCLE = date(2026, 8, 9)
 HOLIDAYS_OF = {Market.NEM: None, Market.NZ: business_days.NEW_ZEALAND}
 # No unit of the calendar is longer than this many days, holidays included.
-LONGEST = {"business_days": 3, "days": 1, "weeks": 7, "months": 31}
+LONGEST = {"business_days": 3, "days": 1, "exact_days": 1, "weeks": 7, "months": 31}
 
 DEFAULTS: list[Period] = [
     dict(zip(("market", "run_type", "after", "unit", "start", "end", "basis"), row, strict=True))
@@ -132,11 +132,13 @@ def as_frame(runs: list[Due]) -> pl.DataFrame:
 
 
 def _due_day(market: Market, period: BillingPeriod, rule: Period) -> date:
-    """Counted from the period's last day, then moved on to a business day."""
+    """Counted from the period's last day, then moved on to a business day unless it is exact."""
     after, holidays = rule["after"], HOLIDAYS_OF[market]
     match rule["unit"]:
         case "business_days":
             day = business_days.add(period.last, after, jurisdiction=holidays)
+        case "exact_days":
+            return period.last + after * DAY
         case "months":
             day = _month_start(period.last, after + 1)
         case unit:

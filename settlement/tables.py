@@ -51,7 +51,7 @@ class RunName(Code):
         return name
 
 
-CALENDAR_UNITS = ("business_days", "days", "weeks", "months", "never")
+CALENDAR_UNITS = ("business_days", "days", "exact_days", "weeks", "months", "never")
 
 CALENDAR = DatedTable(
     "calendar",

@@ -37,7 +37,9 @@ def saps_price(
     if history:
         console.emit(saps.estimates(region, year), format, output, title="estimates")
         return
-    if not price.firm:
+    if price.loaded and not price.firm:
+        console.warn(["this is AEMO's estimate, not yet its firm price"])
+    elif not price.firm:
         rests_on = f"{price.intervals:,} of the {price.of_intervals:,} prices"
         console.warn([f"this is an estimate, from {rests_on} of the year to 30 June {year}"])
     loaded = saps.loaded_periods(region, year).to_dicts()

@@ -16,8 +16,10 @@ from marketfiles.common.layouts import Column, Layout, fold
 from marketfiles.common.moments import parse_moment
 from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last, read_sheets
 from marketfiles.common.sources import Source
+from marketfiles.nem import mms
 
 FIVE_MINUTES_FROM = date(2021, 10, 1)
+MMS_TABLE = "TRADING PRICE"
 PER_HALF_HOUR = 6
 # A spreadsheet holds a time as a fraction of a day, which is seldom exact.
 SECONDS_OF_SLACK = 5
@@ -57,17 +59,15 @@ def is_price_header(cells: Sequence[str]) -> bool:
     return not LAYOUT.missing(cells)
 
 
-def is_mms_header(cells: Sequence[str]) -> bool:
-    """Whether the row is an MMS one: I, a report, a table, a version, then column names."""
-    return len(cells) > 4 and cells[0].strip().upper() == "I" and cells[3].strip().isdecimal()
-
-
 def holds_prices(rows: Sequence[Sequence[str]]) -> bool:
-    """Judges a sheet by its first rows."""
-    return any(
-        is_mms_header(cells) or ("rrp" in (found := LAYOUT.found(cells)) and len(found) > 1)
-        for cells in rows
-    )
+    """Judges a sheet by its first rows. They do not show what tables an MMS file holds."""
+    return not any(map(mms.is_header, rows)) and any(map(_heads_prices, rows))
+
+
+def _heads_prices(cells: Sequence[str]) -> bool:
+    """A bill has a price on each row too."""
+    found = LAYOUT.found(cells)
+    return "rrp" in found and len(found) > 1 and "participantid" not in map(fold, cells)
 
 
 def read_prices(
@@ -78,7 +78,7 @@ def read_prices(
     found, problems = [], Problems()
     for sheet in read_sheets(source, warnings):
         start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
-        if holds_prices([cells for _, cells in start]):
+        if any(mms.is_header(cells) or _heads_prices(cells) for _, cells in start):
             reader = _Reader(sheet, problems, problems if strict else warnings)
             rows = judging_the_last(chain(start, sheet.rows), file=sheet.name, warnings=warnings)
             found.append((sheet.name, reader.read(rows)))
@@ -130,16 +130,16 @@ class _Reader:
         width, seen, cut_short, ended = 0, False, None, True
         for line, cells in rows:
             mark = cells[0].strip().upper()
-            if is_mms_header(cells):
-                tables[_mms_table(cells)], ended = None, False
-                if _mms_table(cells) == "TRADING PRICE":
+            if mms.is_header(cells):
+                tables[mms.table_name(cells)], ended = None, False
+                if mms.table_name(cells) == MMS_TABLE:
                     columns, width, seen = self._columns(line, cells, skip=4), len(cells), True
             elif tables and mark == "C":
                 ended = "endofreport" in map(fold, cells)
-            elif tables and mark == "D" and _mms_table(cells) != "TRADING PRICE":
+            elif tables and mark == "D" and mms.table_name(cells) != MMS_TABLE:
                 continue
             elif (not columns or mark.startswith(("REGION", "SETT", "RRP", "TOTAL", "PER"))) and (
-                holds_prices([cells])
+                _heads_prices(cells)
             ):
                 columns, width, seen = self._columns(line, cells), len(cells), True
             elif not columns and tables:
@@ -156,7 +156,7 @@ class _Reader:
             held = quoted(", ".join(tables), most=200)
             self._fault(f"is an MMS file with no TRADING PRICE table. It holds {held}", None)
         elif not ended:
-            self.deviations.add("has no END OF REPORT row, so may be cut short", file=self.file)
+            self.deviations.add(mms.NOT_ENDED, file=self.file)
 
     def _columns(self, line: int, cells: list[str], *, skip: int = 0) -> dict[str, int]:
         named = [
@@ -270,10 +270,6 @@ class _Reader:
 
 def _is_set(flag: str) -> bool:
     return flag.upper().strip("0.,") not in ("", "N", "NO", "FALSE")
-
-
-def _mms_table(cells: Sequence[str]) -> str:
-    return " ".join(cell.strip().upper() for cell in cells[1:3]).strip()
 
 
 def _interval_ending(text: str) -> tuple[date, int]:

@@ -1,3 +1,3 @@
-from settlement.models import meterdata, prices, runs
+from settlement.models import meterdata, prices, published, runs
 
-__all__ = ["meterdata", "prices", "runs"]
+__all__ = ["meterdata", "prices", "published", "runs"]

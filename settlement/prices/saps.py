@@ -10,6 +10,7 @@ from marketfiles.common.errors import InputError, NotFound
 from registry import queries as registry
 from registry.tables.nem import REGION
 from settlement.models.prices import SapsPriceEstimate
+from settlement.models.published import Published
 from settlement.prices import queries
 from settlement.prices.queries import Pin, SapsPrice
 from settlement.tables import SAPS_PRICES
@@ -32,12 +33,22 @@ def price_for_year(region: str, year: int, *, pin: Pin | None = None) -> SapsPri
     loaded = loaded_periods(region, year, pin=pin)
     if loaded.height:
         return queries.loaded_saps_price(loaded["price"][0])
-    if calculated := queries.calculated_saps_prices(year, pin=pin).get(region):
+    calculated = queries.calculated_saps_prices(year, pin=pin).get(region)
+    if calculated and calculated.firm:
         return calculated
+    if estimate := (None if pin else _aemos_estimate(region, year)) or calculated:
+        return estimate
     raise NotFound(
         f"no {region} prices are loaded from 1 July {year - 1} to 30 June {year}. "
         "Import AEMO's price files for that year, or a saps_prices table"
     )
+
+
+def _aemos_estimate(region: str, year: int) -> SapsPrice | None:
+    in_year = registry.during(date(year, 7, 1), date(year + 1, 7, 1))
+    estimates = Published.objects.filter(in_year, kind=Published.Kind.SAPS_ESTIMATE, subject=region)
+    latest = estimates.order_by("version").last()
+    return SapsPrice(Decimal(latest.values["price"]), firm=False, loaded=True) if latest else None
 
 
 def loaded_periods(region: str, year: int, *, pin: Pin | None = None) -> pl.DataFrame:

@@ -25,6 +25,7 @@ from settlement.prices.loading import (
     export_prices,
     export_ufe_factors,
 )
+from settlement.published.loading import PublishedLoader
 from validation import tables as validation_tables
 from validation.messages.loading import MessageLoader
 
@@ -42,6 +43,7 @@ LOADERS: list[type[Loader]] = [
     PriceLoader,
     UfeFactorLoader,
     MessageLoader,
+    PublishedLoader,
     NspTableLoader,
     # These build on what the others have queued, so they come last.
     PartialLoader,

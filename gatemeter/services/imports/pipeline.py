@@ -82,7 +82,7 @@ def import_sources(
         job = ImportJob(scratch, user=user, strict=strict, dry_run=dry_run)
         if progress:
             job.progress = progress
-        loaders = [loader(job) for loader in catalogue.LOADERS]
+        loaders = job.loaders = [loader(job) for loader in catalogue.LOADERS]
         kept = False
         try:
             _read_all(files, job, loaders, sender, mapper or Mapper())
@@ -159,7 +159,7 @@ def _read(
             return
     dated = {table.kind: table for table in catalogue.DATED_TABLES}
     owners = {layout.kind: loader for loader in loaders for layout in loader.layouts}
-    partial = next(loader for loader in loaders if isinstance(loader, PartialLoader))
+    partial = job.loader(PartialLoader)
     for table in read_tables(
         source,
         catalogue.LAYOUTS,

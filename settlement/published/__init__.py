@@ -1,0 +1,1 @@
+"""What AEMO publishes for settlement: its loss factor workbook and its public MMS tables."""
