@@ -90,10 +90,13 @@ class Company:
 
     def __init__(self, site, page, link):
         self.site, self.page, self.link, self.submissions = site, page, link, []
-        page.on("request", self._count)
+        page.on("response", self._count)
 
-    def _count(self, request):
-        if request.is_navigation_request() and request.method == "POST":
+    def _count(self, response):
+        """A live verdict or preview leaves the page where it is, and is not counted."""
+        request = response.request
+        moves_on = request.is_navigation_request() or "hx-redirect" in response.headers
+        if moves_on and request.method == "POST":
             self.submissions.append(request.url)
 
     def set_up(self, participant, *roles):

@@ -175,8 +175,13 @@ class Objection(models.Model):
 
 
 class Notification(models.Model):
+    """Of a request or else of a proposed TNI, which is REQ, then COM or REJ."""
+
     request = models.ForeignKey(
-        ChangeRequest, on_delete=models.CASCADE, related_name="notifications"
+        ChangeRequest, null=True, on_delete=models.CASCADE, related_name="notifications"
+    )
+    proposal = models.ForeignKey(
+        "validation.TniProposal", null=True, on_delete=models.CASCADE, related_name="+"
     )
     participant = models.CharField(max_length=64)
     role = models.CharField(max_length=20, blank=True)

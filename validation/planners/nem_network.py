@@ -178,10 +178,10 @@ def _check_off(
     joining: list[Period],
     gates: list[Period],
 ) -> None:
-    planner.need(
-        f"{network} is registered",
+    planner.need_code(
+        EMBEDDED_NETWORKS,
+        network,
         SHEET,
-        not planner.current(EMBEDDED_NETWORKS, network),
         "Import it in an embedded_networks table, or have an operator register it with the plan",
     )
     planner.need(

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from registry import timeline
+from registry import installation, timeline
 from registry.tables import DatedTable
 from registry.timeline import Period
 from validation.requests import judging
@@ -137,6 +137,14 @@ class Planner:
             more = f" and {len(lacking) - 10:,} more" if len(lacking) > 10 else ""
             detail = f"{detail}: {', '.join(lacking[:10])}{more}"
         self.checklist.append(Item(State.MISSING, step, detail, source))
+
+    def need_code(self, table: DatedTable, code: str, source: str, advice: str) -> None:
+        """A company's own installation may not have been told of a code that the market has."""
+        step = f"{code} is registered"
+        if not self.store.find(table, table.key[0], code) and installation.is_own():
+            self.confirm(step, source, f"It is not in the {table.kind} table here")
+        else:
+            self.need(step, source, not self.current(table, code), advice)
 
     def confirm(self, step: str, source: str, detail: str = "") -> None:
         self.checklist.append(Item(State.CONFIRM, step, detail, source))

@@ -56,11 +56,8 @@ def move_onto(
         _create_unit(planner, nmi, tni, msrp, like=next(iter([*points.values(), *staying]), {}))
         frmps[nmi] = msrp
 
-    planner.need(
-        f"{tni} is registered",
-        SHEET,
-        not planner.current(TNIS, tni),
-        "Propose it as a SAPS TNI, and have the operator approve it",
+    planner.need_code(
+        TNIS, tni, SHEET, "Propose it as a SAPS TNI, and have the operator approve it"
     )
     outside = [nmi for nmi, point in points.items() if point["lnsp"] != dnsp]
     planner.need(f"{dnsp}, whose range holds {tni}, is every LNSP", SHEET, outside, "Not so on")
@@ -74,9 +71,20 @@ def move_onto(
     ]
     planner.need("No NMI is in an embedded network", SHEET, embedded, "Clear the network code of")
     aggregated = [n for n in points if n in users and not retailer and _has_sga(planner, n)]
-    planner.need("No FRMP is an SGA", SHEET, aggregated, "Name a retailer to take over")
+    unknown = {nmi: id for nmi, id in frmps.items() if id and planner.store.takes_on_trust(id)}
+    doubtful = sorted({id for nmi, id in unknown.items() if nmi in users})
+    if doubtful and not aggregated:
+        planner.confirm("No FRMP is an SGA", SHEET, f"Not loaded: {', '.join(doubtful)}")
+    else:
+        planner.need("No FRMP is an SGA", SHEET, aggregated, "Name a retailer to take over")
     unprovided = [nmi for nmi in units if planner.category(frmps[nmi]) != RoleCategory.MSRP]
-    planner.need("Generating units have an MSRP", SHEET, unprovided, "Name a registered MSRP for")
+    if unprovided and unknown.keys() >= set(unprovided):
+        providers = ", ".join(sorted({unknown[nmi] for nmi in unprovided}))
+        planner.confirm("Generating units have an MSRP", SHEET, f"Not loaded: {providers}")
+    else:
+        planner.need(
+            "Generating units have an MSRP", SHEET, unprovided, "Name a registered MSRP for"
+        )
     already = [
         _is_unit(planner, point) for point in [*staying, *(points[n] for n in users if n in points)]
     ]

@@ -11,10 +11,11 @@ from django.utils import timezone
 
 from marketfiles.common.cells import Code, Text
 from marketfiles.common.errors import InputError, NotFound, quoted
-from registry import codes, operations, queries
+from registry import codes, installation, operations, queries
 from registry.access import Viewer
-from registry.tables import NMIS, TNIS
+from registry.tables import NMIS, PARTICIPANTS, TNIS
 from validation.models.proposals import TniProposal
+from validation.models.requests import Notification
 from validation.planners.values import parsed
 
 if TYPE_CHECKING:
@@ -23,6 +24,13 @@ if TYPE_CHECKING:
 TNI_CODE = Code(longest=4, pattern="[A-Z][A-Z0-9]{3}", shape="a letter, then 3 letters or digits")
 LETTERS = {saps.dnsp: letter for letter, saps in codes.SAPS_RANGES.items()}
 Status = TniProposal.Status
+AS_A_REQUEST: dict[str, str] = {
+    Status.PROPOSED: "REQ",
+    Status.APPROVED: "COM",
+    Status.DECLINED: "REJ",
+}
+# Who is told of a proposal when no participant has the market operator's role.
+ANY_OPERATOR = "OPERATOR"
 
 
 def visible(viewer: Viewer) -> QuerySet[TniProposal]:
@@ -71,7 +79,7 @@ def propose(
         elif _standing_proposals().filter(tni=tni).exists():
             cause = "has been proposed already"
         else:
-            return TniProposal.objects.create(
+            proposal = TniProposal.objects.create(
                 tni=tni,
                 dnsp=dnsp,
                 start=start,
@@ -80,6 +88,8 @@ def propose(
                 proposed_by=operations.actor_name(user),
                 user=user,
             )
+            _announce(proposal)
+            return proposal
         raise InputError(f"{tni} {cause}. The next free code is {next_free(dnsp=dnsp)}")
 
 
@@ -147,4 +157,29 @@ def _decided(proposal: TniProposal, status: str, user: "User | None") -> TniProp
     proposal.decided_at = timezone.now()
     proposal.decided_by = operations.actor_name(user)
     proposal.save()
+    _announce(proposal)
     return proposal
+
+
+def _announce(proposal: TniProposal) -> None:
+    """Tells the distributor and, of a new proposal, whoever is to decide on it."""
+    told = [(proposal.dnsp, codes.Role.LNSP, "initiator")]
+    if proposal.status == Status.PROPOSED and proposal.dnsp not in installation.owners():
+        operators = PARTICIPANTS.rows.filter(role=codes.Role.NEMM).values_list("participant")
+        named = sorted({participant for (participant,) in operators}) or [ANY_OPERATOR]
+        told += [(participant, codes.Role.NEMM, "affected") for participant in named]
+    why = f": {proposal.reason}" if proposal.reason else "."
+    now = timezone.now()
+    Notification.objects.bulk_create(
+        Notification(
+            proposal=proposal,
+            participant=participant,
+            role=role,
+            standing=standing,
+            status=AS_A_REQUEST[proposal.status],
+            day=timezone.localdate(now),
+            created_at=now,
+            message=f"SAPS TNI {proposal.tni} for {proposal.dnsp} is {proposal.status}{why}",
+        )
+        for participant, role, standing in told
+    )

@@ -1,4 +1,4 @@
-"""What role holders are told when a request changes status."""
+"""What role holders are told when a request or a proposed TNI changes status."""
 
 from typing import Any
 
@@ -27,7 +27,12 @@ class NotificationFilter(Paged):
 
 class Notification(serializers.Serializer):
     id = serializers.IntegerField()
-    request = serializers.IntegerField(source="request_id")
+    request = serializers.IntegerField(source="request_id", allow_null=True)
+    proposal = serializers.IntegerField(
+        source="proposal_id",
+        allow_null=True,
+        help_text="A proposed SAPS TNI, in place of a request.",
+    )
     participant = serializers.CharField()
     role = serializers.CharField()
     standing = serializers.CharField(help_text="current, new, affected or initiator.")

@@ -1,4 +1,4 @@
-"""What a user's participants have been told about requests."""
+"""What a user's participants have been told about requests and proposed TNIs."""
 
 from typing import Any
 
@@ -21,10 +21,12 @@ from validation.requests import lifecycle, queries
 
 class NotificationTable(listings.Table):
     created_at = ValueColumn(verbose_name="When", attrs={"td": {"class": "text-nowrap"}})
-    request_id = tables.Column("Request", linkify=lambda value: f"/requests/{value}/")
+    request_id = tables.Column("Request", linkify=lambda value: value and f"/requests/{value}/")
     status = related.Tag()
     participant = tables.Column("To")
-    message = tables.Column()
+    message = tables.Column(
+        linkify=lambda record: record.proposal_id and f"/plans/saps-tnis/{record.proposal_id}/"
+    )
     read_at = tables.TemplateColumn(template_name="web/account/read.html", verbose_name="Read")
 
     class Meta(listings.Table.Meta):

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import timedelta
+
+from django.db.models import Max, Min
 
 from gatemeter.web import roles
 from gatemeter.web.home.sites import Site
@@ -9,7 +12,7 @@ from registry.codes import Role
 from registry.markets import Market
 from registry.tables import ICPS, NMIS
 from registry.trees import Kind
-from settlement.models.meterdata import MeterBatch
+from settlement.models.meterdata import MeterBatch, MeterSegment
 from settlement.runs import queries as runs
 
 UPLOAD = "/meter-data/"
@@ -31,7 +34,7 @@ def steps(held: Collection[str], sites: list[Site], *, unknown_codes: int) -> li
     in_nem = Market.NEM in roles.markets_of(set(held))
     has_points = NMIS.rows.exists() or ICPS.rows.exists()
     has_readings = MeterBatch.objects.exists()
-    has_saps = any(site.kind is Kind.SAPS for site in sites)
+    has_saps = any(site.kind is Kind.SAPS and site.size for site in sites)
     has_network = any(site.kind is not Kind.SAPS for site in sites)
     points = Step("Load your sites", _sites_advice(held, in_nem), UPLOAD, has_points)
     files = "NEM12 or NEM13 files" if in_nem else "EIEP files"
@@ -60,8 +63,16 @@ def steps(held: Collection[str], sites: list[Site], *, unknown_codes: int) -> li
         ]
     else:
         advice = "Then reconcile AEMO's RM16 with it." if in_nem else "It gives your purchases."
-        listed = [points, readings, codes, Step("Settle some days", advice, "/runs/new/", False)]
+        listed = [points, readings, codes, Step("Settle some days", advice, _first_run(), False)]
     return [] if listed[-1].done else listed
+
+
+def _first_run() -> str:
+    """Offers the last week for which there is meter data."""
+    first, last = MeterSegment.objects.aggregate(Min("first_day"), Max("last_day")).values()
+    if last is None:
+        return "/runs/new/"
+    return f"/runs/new/?from={max(first, last - timedelta(days=6))}&to={last}"
 
 
 def _sites_advice(held: Collection[str], in_nem: bool) -> str:

@@ -160,10 +160,10 @@ class NetworkForm(PlanForm):
 
     def __init__(self, user: "User", *args: Any, **options: Any) -> None:
         super().__init__(user, *args, **options)
-        if not permissions.is_operator(user):
+        if not permissions.manages_data(user):
             del self.fields["register"], self.fields["description"]
-            own = Q(participant__in=sorted(permissions.viewer_of(user).participants), role=Role.ENM)
-            self.fields["enm"].initial = queries.read(PARTICIPANTS, own)["participant"].min()
+        own = Q(participant__in=sorted(permissions.viewer_of(user).participants), role=Role.ENM)
+        self.fields["enm"].initial = queries.read(PARTICIPANTS, own)["participant"].min()
 
     def plan(self) -> Plan:
         given, parents = self.cleaned_data, self._nmis("parents")

@@ -67,3 +67,27 @@ def test_approval_never_overwrites_a_tni_that_was_loaded_meanwhile(cli, write):
     cli("saps-tni", "propose", "CNRGYP")
     cli("import", write("tnis.csv", "tni,region\nE001,NSW1\n"))
     assert "registered since" in cli("saps-tni", "approve", "E001", code=2).err
+
+
+def test_a_proposal_tells_the_operator_and_its_decision_tells_the_distributor(cli):
+    cli("saps-tni", "propose", "CNRGYP")
+    cli("saps-tni", "decline", "E001", "--reason", "No checklist")
+    cli("saps-tni", "propose", "CNRGYP")
+    cli("saps-tni", "approve", "E001")
+    told = cli("notifications", "--format", "csv").rows
+    assert [row["status"] for row in told if row["participant"] == "OPERATOR"] == ["REQ", "REQ"]
+    assert [row["message"] for row in told if row["participant"] == "CNRGYP"][1::2] == [
+        "SAPS TNI E001 for CNRGYP is declined: No checklist",
+        "SAPS TNI E001 for CNRGYP is approved.",
+    ]
+
+
+def test_a_company_confirms_the_tni_and_msrp_that_it_has_not_loaded(cli, write):
+    cli("setup", "--participant", "CNRGYP", "--role", "LNSP")
+    sheet = "nmi,from,status,classification,tni,dlf,frmp,lr,lnsp\n"
+    sheet += "4001000010,2025-01-01,A,SMALL,NDU1,BL0A,AGLE,GLOPOOL,CNRGYP\n"
+    cli("import", write("nmis.csv", sheet))
+    job = ["4001000010", "--tni", "E001", "--generator", "4001000011", "--msrp", "SAPSGEN"]
+    planned = cli("plan", "saps", *job, "--date", "2025-09-01", "--today", "2025-08-04")
+    assert len(planned.json) == 2
+    assert "Not loaded: SAPSGEN" in planned.err
