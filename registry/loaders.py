@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from marketfiles.common.errors import Problems
 from marketfiles.common.layouts import Layout
+from marketfiles.common.maps import Mapper
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
 from registry.merging import Counts, Rows
@@ -34,6 +35,7 @@ class ImportJob:
     strict: bool = False
     dry_run: bool = False
     progress: Progress = lambda what, done, total: None
+    mapper: Mapper = field(default_factory=Mapper)
     warnings: Problems = field(default_factory=Problems)
     records: list[Import] = field(default_factory=list)
     dated: list[tuple[Source, Rows]] = field(default_factory=list)

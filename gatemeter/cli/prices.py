@@ -14,6 +14,7 @@ from marketfiles.common.output import Format
 from registry import timeline
 from registry.markets import Market
 from settlement import calendar
+from settlement.nz import deadlines
 from settlement.prices import saps
 
 app = typer.Typer()
@@ -75,7 +76,7 @@ def show_calendar(
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
 ) -> None:
-    """When each run of these days' billing periods falls due."""
+    """When each run of these days' billing periods falls due, and in NZ its submission."""
     if rules:
         console.emit(calendar.entries_frame(market), format, output, title="calendar")
         return
@@ -86,4 +87,9 @@ def show_calendar(
     runs = (
         calendar.due(market, last, since=first) if due else calendar.schedule(market, first, last)
     )
-    console.emit(calendar.as_frame(runs), format, output, title="calendar")
+    listed = calendar.as_frame(runs)
+    if market is Market.NZ:
+        listed = listed.with_columns(
+            submit_by=pl.Series(list(map(deadlines.of, runs)), dtype=pl.Date)
+        )
+    console.emit(listed, format, output, title="calendar")

@@ -136,6 +136,11 @@ class Mapper:
         self.mapped += [header] if header else []
         return header
 
+    def constants_for(self, layout: Layout, headings: list[str]) -> dict[str, str]:
+        """The values set, for a file that is no sheet but gives rows under these headings."""
+        self.mapped.append(Header(0, (0, headings), layout, self.for_all))
+        return dict(self.for_all.constants)
+
     def refuse_unused(self, *, after_refusal: bool) -> None:
         """A mistyped heading or column must not pass as if it had been followed."""
         map, problems = self.for_all, Problems()

@@ -43,7 +43,7 @@ class MsatsLoader(Loader):
     def prepare(self) -> None:
         said: dict[DatedTable, dict[Source, list[Fact]]] = defaultdict(lambda: defaultdict(list))
         for report in self.reports:
-            coded = (fact for at, rows in report.codes for fact in _code_facts(rows, at))
+            coded = (fact for at, rows in report.codes for fact in facts_of(rows, at))
             for fact in chain(report.facts, coded):
                 said[fact.table][report.source].append(fact)
         for table in dict.fromkeys([NMIS, *said]):
@@ -52,7 +52,7 @@ class MsatsLoader(Loader):
             self.mirrors.append(mirror)
             # The newest file comes first, and so is counted as the one that made the change.
             for source in sorted(files, key=lambda s: files[s][-1].known_at, reverse=True):
-                self._queue(mirror, source, files[source])
+                queue(self.job, mirror, source, files[source])
         self.job.afterwards[NMIS] = self.mirrors[0].after_tables
 
     def commit(self) -> None:
@@ -74,18 +74,18 @@ class MsatsLoader(Loader):
             if report.source not in loaded:
                 self.job.record(report.source, kind="asexml", counts=Counts())
 
-    def _queue(self, mirror: Mirror, source: Source, facts: list[Fact]) -> None:
-        """A report may speak of only some fields, so each subject's whole timeline is given."""
-        lines = {fact.subject: fact.line for fact in reversed(facts)}
-        rows = [(line, p) for subject, line in lines.items() for p in mirror.periods[subject]]
-        if rows:
-            frame = mirror.table.frame(period for _, period in rows)
-            frame = frame.with_columns(line=pl.Series([line for line, _ in rows]))
-            queued = Rows(source.name, mirror.table, frame, reported=True, whole=True)
-            self.job.add_rows(source, queued)
+
+def queue(job: ImportJob, mirror: Mirror, source: Source, facts: list[Fact]) -> None:
+    """A report may speak of only some fields, so each subject's whole timeline is given."""
+    lines = {fact.subject: fact.line for fact in reversed(facts)}
+    rows = [(line, p) for subject, line in lines.items() for p in mirror.periods[subject]]
+    if rows:
+        frame = mirror.table.frame(period for _, period in rows)
+        frame = frame.with_columns(line=pl.Series([line for line, _ in rows]))
+        job.add_rows(source, Rows(source.name, mirror.table, frame, reported=True, whole=True))
 
 
-def _code_facts(rows: Rows, known_at: datetime) -> Iterator[Fact]:
+def facts_of(rows: Rows, known_at: datetime) -> Iterator[Fact]:
     table = rows.table
     for row in rows.frame.iter_rows(named=True):
         subject, *within = (row.pop(name) for name in table.key)

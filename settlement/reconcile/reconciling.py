@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from dataclasses import replace
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -9,10 +10,12 @@ from pathlib import Path
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.sources import Source
+from marketfiles.nz import published
 from registry.access import OPERATOR, Viewer
-from settlement.reconcile import energy, reading
+from registry.markets import Market
+from settlement.reconcile import energy, nz, reading
 from settlement.reconcile.outcome import MOST_TESTED, TOLERANCE, Limits, Reconciliation
-from settlement.reconcile.reading import Mapping
+from settlement.reconcile.reading import Mapping, Unit
 from settlement.reconcile.scope import Asked
 
 
@@ -41,5 +44,10 @@ def reconcile(
     limits = Limits(tolerance, most_tested, by_day=by is By.DAY)
     with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
         files = sources.unpack(source, scratch=Path(scratch))
+        if any(map(published.holds_reconciled_volumes, files)):
+            if mapping.sign or mapping.unit not in (None, Unit.KWH):
+                raise InputError("GR-010 is in kWh and unsigned, so give no unit or sign")
+            in_nz = replace(asked, market=Market.NZ)
+            return nz.compare(nz.read(files, warnings), in_nz, viewer, limits, warnings)
         theirs = reading.read(files, mapping, warnings)
     return energy.compare(theirs, asked, viewer, limits, warnings)

@@ -19,6 +19,7 @@ class Asked:
     run: int | None = None
     first: date | None = None
     last: date | None = None
+    market: Market = Market.NEM
 
     def among(self, days: Collection[date]) -> list[date]:
         wanted = sorted(day for day in days if (self.first or day) <= day <= (self.last or day))
@@ -50,8 +51,8 @@ class Asked:
 
     def _between(self, first: date, last: date) -> View:
         if self.run is None:
-            return view.latest(Market.NEM, first, last)
-        return view.of_run(queries.find(self.run, market=Market.NEM), first, last)
+            return view.latest(self.market, first, last)
+        return view.of_run(queries.find(self.run, market=self.market), first, last)
 
 
 def warnings(found: View) -> list[str]:

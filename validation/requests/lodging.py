@@ -71,5 +71,6 @@ def _record(case: Case, position: int, *, due: date | None, **shared: object) ->
         terms, place = case.terms[position]
         record.jurisdiction, record.classification = place
         record.days_to_clear = terms.days_to_clear
-        record.objections_close = case.calendar.add(case.day, terms.days_to_object, place)
+        days = case.adapter.days_to_object(request, terms, case.draft, today=case.day)
+        record.objections_close = case.calendar.add(case.day, days, place)
     return record

@@ -79,13 +79,15 @@ def import_sources(
 ) -> ImportResult:
     """`sender` limits what may be loaded. What `on_result` writes commits with the import."""
     with _scratch() as scratch:
-        job = ImportJob(scratch, user=user, strict=strict, dry_run=dry_run)
+        job = ImportJob(
+            scratch, user=user, strict=strict, dry_run=dry_run, mapper=mapper or Mapper()
+        )
         if progress:
             job.progress = progress
         loaders = job.loaders = [loader(job) for loader in catalogue.LOADERS]
         kept = False
         try:
-            _read_all(files, job, loaders, sender, mapper or Mapper())
+            _read_all(files, job, loaders, sender, job.mapper)
             senders.refuse_others_data(sender, loaders)
             for loader in loaders:
                 loader.stage()

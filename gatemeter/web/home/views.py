@@ -21,6 +21,7 @@ from registry.markets import Market
 from registry.models import Change
 from registry.tables import ICPS, NMIS
 from settlement.models.runs import Run
+from settlement.nz import deadlines
 from settlement.prices import queries as prices
 from settlement.runs import results, summaries
 from settlement.runs.gaps import Severity
@@ -89,6 +90,7 @@ class Home(Page):
             "waiting": waiting.order_by("objections_close", "pk")[:MOST_ROWS],
             "waiting_count": waiting.count(),
             "unread": requests.notifications(own).filter(read_at=None).count(),
+            "deadline": _deadline(held),
             "night": nights.summary(self.user),
         }
 
@@ -115,6 +117,13 @@ class Help(Page):
     def content(self) -> dict[str, Any]:
         markets = roles.markets_of(roles.roles_of(self.viewer))
         return {"title": "Help", "nem": Market.NEM in markets, "nz": Market.NZ in markets}
+
+
+def _deadline(held: set[str]) -> deadlines.Deadline | None:
+    """An operator has every role, and is shown it only where there are ICPs."""
+    markets = roles.markets_of(held)
+    in_nz = markets == [Market.NZ] or (Market.NZ in markets and ICPS.rows.exists())
+    return deadlines.next_from(clock.today(Market.NZ)) if in_nz else None
 
 
 def _trend(counts: pl.DataFrame) -> Chart | None:

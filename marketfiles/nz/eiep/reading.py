@@ -1,4 +1,4 @@
-"""Reads an EIEP3 or EIEP13A file a chunk at a time, so that memory stays flat."""
+"""Reads an EIEP1, EIEP3 or EIEP13A file a chunk at a time, so that memory stays flat."""
 
 import re
 from collections.abc import Iterator
@@ -12,11 +12,13 @@ from marketfiles.common.sheets import Row, Sheet, read_sheets
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import ROWS_PER_CHUNK, TableReader
 from marketfiles.nz.eiep import volumes
+from marketfiles.nz.eiep.eiep1 import Eiep1
 from marketfiles.nz.eiep.eiep3 import Eiep3
 from marketfiles.nz.eiep.eiep13a import Eiep13a
 from marketfiles.nz.eiep.records import Details, Header
 
 FORMATS: dict[str, type[Details]] = {"ICPHH": Eiep3, "ICPCONS": Eiep13a}
+FORMATS |= dict.fromkeys(["ICPMMRM", "ICPMMNM"], Eiep1)
 # A count or a month, from a column that a program took for decimals.
 WHOLE = re.compile(r"^([0-9]+)[.,]0{1,2}$")
 
@@ -69,7 +71,10 @@ class _SheetReader:
         cells += [""] * 13
         try:
             if (format := FORMATS.get(cells[1].upper())) is None:
-                raise ValueError(f"{quoted(cells[1])} is not ICPHH (EIEP3) or ICPCONS (EIEP13A)")
+                raise ValueError(
+                    f"{quoted(cells[1])} is not ICPHH (EIEP3), ICPCONS (EIEP13A), or ICPMMRM or "
+                    "ICPMMNM (EIEP1)"
+                )
             header = format.read_header(line, cells)
         except ValueError as error:
             self.problems.add(f"in the HDR row, {error}", file=self.sheet.name, line=line)

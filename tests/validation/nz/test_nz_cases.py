@@ -50,6 +50,19 @@ def test_a_traded_tenant_cannot_be_given_status_distributor(cli):
     assert "NZ-DISTRIBUTOR-ONLY" in cli("submit", file, "--today", "2025-08-01", code=1).out
 
 
+@pytest.mark.parametrize(("objects", "network"), [(True, "VECT"), (False, "KIPT")])
+def test_the_other_distributor_may_object_to_a_move(cli, objects, network):
+    today = ("--today", "2025-08-01")
+    [verdict] = cli("submit", NZ / "icp-pushed/r.json", *today, "--format", "json").json
+    assert "53(e) and 88" in verdict["warnings"][0]["message"]
+    cli("process", *today)
+    if objects:
+        cli("requests", "object", 1, "--participant", "KIPT", "--code", "DECLINED", *today)
+    cli("process", "--today", "2025-08-05")
+    shown = cli("show", "0000000004ZZ958", "--on", "2025-08-01", "--format", "json").json
+    assert shown["network"] == network
+
+
 def test_a_poc_has_seven_characters_and_a_status_may_be_the_registrys_number(cli, write):
     short = write("nsps.csv", "poc,network,reconciliation_type\nPEN022,VECT,GN\n")
     assert "not a POC, of 7 characters" in cli("import", short, code=2).err

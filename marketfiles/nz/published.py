@@ -1,0 +1,64 @@
+"""What the Authority publishes for each trading period: final prices and reconciled volumes."""
+
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from marketfiles.common.cells import Choice, Code, Date, Integer, Number, Text
+from marketfiles.common.errors import Problems
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.sheets import first_rows
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table, add_faults
+from marketfiles.nz import nsps
+from marketfiles.nz.eiep import periods
+from marketfiles.nz.eiep.records import KWH
+
+OFFTAKE, INJECTION = "Offtake", "Injection"
+_WHEN = (
+    Column("trading_date", Date(), True),
+    Column("trading_period", Integer(1, periods.MOST), True),
+)
+_NOT_KEPT = (Column("island", Text()), Column("trading_period_start_time", Text()))
+
+FINAL_PRICES = Layout(
+    "final_prices",
+    (
+        *_WHEN,
+        # A generator's pricing node adds its unit to the POC.
+        Column("point_of_connection", Code(), True, ("poc",)),
+        Column("dollars_per_megawatt_hour", Number(Decimal(-(10**6)), Decimal(10**6)), True),
+        *_NOT_KEPT,
+    ),
+)
+RECONCILED = Layout(
+    "GR-010",
+    (
+        Column("point_of_connection", nsps.POC, True, ("poc",)),
+        Column("network", nsps.NETWORK, True),
+        Column("participant", Code(), True),
+        *_WHEN,
+        Column(
+            "flow_direction", Choice((OFFTAKE, INJECTION), {"X": OFFTAKE, "I": INJECTION}), True
+        ),
+        Column("kilowatt_hours", KWH, True),
+        *_NOT_KEPT,
+    ),
+)
+
+
+def holds_reconciled_volumes(source: Source) -> bool:
+    telling = {"point_of_connection", "participant", "kilowatt_hours"}
+    return any(RECONCILED.found(row) >= telling for sheet in first_rows(source) for row in sheet)
+
+
+def refuse_absent_periods(table: Table) -> None:
+    likely = date(periods.YEARS[0], 1, 1), date(periods.YEARS[-1], 1, 1)
+    rows = table.frame.with_columns(count=periods.counts(table.frame["trading_date"].clip(*likely)))
+    message = pl.format(
+        "{} has {} trading periods, so no period {}", "trading_date", "count", "trading_period"
+    )
+    beyond, problems = rows.filter(pl.col("trading_period") > pl.col("count")), Problems()
+    add_faults(problems, beyond.select("line", message=message), file=table.name)
+    problems.refuse_if_any()

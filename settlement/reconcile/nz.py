@@ -1,0 +1,190 @@
+"""Compares settled days with New Zealand's reconciled volumes, as the Authority publishes them.
+
+Offtake is consumption plus UFE, and injection is generation (unverified). Rows of a grid exit
+point take in the networks under it, and rows of an embedded NSP are referred to that NSP.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from marketfiles.common.errors import InputError, Problems
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import read_tables
+from marketfiles.nz import published
+from marketfiles.nz.published import INJECTION, OFFTAKE
+from registry.access import Viewer
+from settlement.engine.arrays import Floats
+from settlement.nz import standing
+from settlement.reconcile import nz_causes, scope
+from settlement.reconcile.outcome import FINDING, Limits, Reconciliation
+from settlement.runs import figures
+from settlement.runs.gaps import named
+from settlement.runs.results import Day
+
+KEY = ["nsp", "participant", "data_type"]
+FIGURES = ("ours", "theirs", "day_difference")
+SCHEMA = {
+    "date": pl.Date(),
+    **dict.fromkeys(KEY, pl.String()),
+    **dict.fromkeys(["periods", "worst_period"], pl.Int64()),
+    **dict.fromkeys(FIGURES, pl.Float64()),
+    **FINDING,
+}
+UNSETTLED = {"cause": "not settled", "detail": "Settle this day, and reconcile again"}
+Key = tuple[str, str, str]
+
+
+def read(files: Sequence[Source], warnings: Problems) -> pl.DataFrame:
+    """`date`, KEY, `period` and `kwh`. Rows of one key are added, but not a file's second copy."""
+    frames = []
+    for file in {file.sha256: file for file in files}.values():
+        for table in read_tables(file, [published.RECONCILED], warnings=warnings):
+            published.refuse_absent_periods(table)
+            frames.append(
+                table.frame.select(
+                    date="trading_date",
+                    nsp=pl.col("point_of_connection") + pl.col("network"),
+                    participant="participant",
+                    data_type="flow_direction",
+                    period="trading_period",
+                    kwh=pl.col("kilowatt_hours").cast(pl.Float64),
+                )
+            )
+    rows = pl.concat(frames)
+    if repeats := rows.height - rows.drop("kwh").n_unique():
+        warnings.add(f"{repeats:,} rows are for a period that another row gives, and were added")
+    return rows
+
+
+def compare(
+    theirs: pl.DataFrame, asked: scope.Asked, viewer: Viewer, limits: Limits, warnings: Problems
+) -> Reconciliation:
+    days = asked.among(set(theirs["date"].unique()))
+    view = asked.view(days)
+    file = _File(theirs.filter(pl.col("date").is_in(days)))
+    found: list[dict[str, Any]] = []
+    compared, set_aside, here, left_out = 0, 0, set[str](), set[str]()
+    for day in view.days():
+        members = _members(day, viewer)
+        here |= set(members["nsp"])
+        covered = members.filter(pl.col("nsp").is_in(file.nsps))
+        left_out |= set(covered["participant"]) - file.participants
+        left_out |= set(members["gxp"]) - set(covered["gxp"])
+        given = file.on(day, set(members["nsp"]) if viewer.operator else None)
+        rows = {key: kwh for key, kwh in given.items() if viewer.acts_for(key[1])}
+        set_aside += len(given) - len(rows)
+        settled = dict(_ours(day, covered.filter(pl.col("participant").is_in(file.participants))))
+        for key in sorted(rows.keys() | {key for key in settled if key[2] in file.flows}):
+            compared += 1
+            if row := _difference(day, key, settled.get(key), rows.get(key), limits):
+                found.append(row | nz_causes.find(day, key, settled, rows, limits.tolerance))
+    if not here & file.nsps and viewer.operator:
+        cause = f"has none of the NSPs that were settled: {named(sorted(here)) or 'there are none'}"
+        raise InputError(cause, file=asked.file)
+    if strangers := sorted(file.nsps - here) if viewer.operator else []:
+        warnings.add(f"not compared, having no ICPs here: {named(strangers)}")
+    if left_out:
+        warnings.add(f"not compared, being outside the file: rows of {named(sorted(left_out))}")
+    if absent := sorted({OFFTAKE, INJECTION} - file.flows):
+        warnings.add(f"not compared, having no rows in the file: {named(absent)}")
+    unsettled = sorted(set(days) - set(view.dates))
+    listed = found + [{"date": day, **UNSETTLED} for day in ([] if view.named else unsettled)]
+    differences = pl.DataFrame(listed, schema=SCHEMA).sort("date", maintain_order=True)
+    return Reconciliation(
+        view=view,
+        report=published.RECONCILED.kind,
+        mapping="kWh; Offtake is consumption plus UFE, and Injection is generation",
+        limits=limits,
+        compared=compared,
+        differing=len(found),
+        differences=differences.with_columns(figures.rounded(pl.col(FIGURES))),
+        unsettled=unsettled,
+        set_aside=set_aside,
+        warnings=[*warnings.lines(), *scope.warnings(view)],
+    )
+
+
+@dataclass
+class _File:
+    rows: pl.DataFrame
+
+    @cached_property
+    def nsps(self) -> set[str]:
+        return set(self.rows["nsp"].unique())
+
+    @cached_property
+    def participants(self) -> set[str]:
+        return set(self.rows["participant"].unique())
+
+    @cached_property
+    def flows(self) -> set[str]:
+        return set(self.rows["data_type"].unique())
+
+    @cached_property
+    def _days(self) -> dict[tuple[date], pl.DataFrame]:
+        return self.rows.partition_by("date", as_dict=True)
+
+    def on(self, day: Day, nsps: set[str] | None) -> dict[Key, Floats]:
+        """A period with no row is nil."""
+        rows = self._days.get((day.date,), self.rows.clear())
+        rows = rows if nsps is None else rows.filter(pl.col("nsp").is_in(nsps))
+        return {
+            key: np.bincount(part["period"] - 1, weights=part["kwh"], minlength=day.periods)
+            for key, part in rows.partition_by(KEY, as_dict=True).items()
+        }
+
+
+def _members(day: Day, viewer: Viewer) -> pl.DataFrame:
+    """Each buyer's ICP under its grid exit point, and again under its embedded NSP."""
+    buying = pl.col("kind").is_in([standing.TRADED, standing.RESIDUAL])
+    points = day.points.filter(buying).drop_nulls(["participant", "gxp"])
+    if not viewer.operator:
+        points = points.filter(pl.col("participant").is_in(list(viewer.participants)))
+    at_grid = points.with_columns(nsp="gxp", consumption_chain=1.0, generation_chain=1.0)
+    return pl.concat([at_grid, points.filter(pl.col("nsp") != pl.col("gxp"))])
+
+
+def _ours(day: Day, members: pl.DataFrame) -> Iterator[tuple[Key, nz_causes.Parts]]:
+    parts = list(day.intervals(members))
+    if not parts:
+        return
+    points = pl.concat(part.points for part in parts).with_row_index("at")
+    consumption, generation, ufe = (
+        np.nan_to_num(
+            np.concatenate([getattr(part, flow) for part in parts])
+            / points[f"{chain}_chain"].to_numpy()[:, None]
+        )
+        for flow, chain in (("consumption",) * 2, ("generation",) * 2, ("ufe", "consumption"))
+    )
+    for (nsp, trader), rows in points.partition_by("nsp", "participant", as_dict=True).items():
+        at = rows["at"].to_numpy()
+        yield (nsp, trader, OFFTAKE), nz_causes.Parts(rows, consumption[at], ufe[at])
+        yield (nsp, trader, INJECTION), nz_causes.Parts(rows, generation[at], 0 * ufe[at])
+
+
+def _difference(
+    day: Day, key: Key, parts: nz_causes.Parts | None, given: Floats | None, limits: Limits
+) -> dict[str, Any] | None:
+    nil = np.zeros(day.periods)
+    ours, theirs = parts.total if parts else nil, nil if given is None else given
+    if limits.by_day:
+        ours, theirs = ours.sum(keepdims=True), theirs.sum(keepdims=True)
+    sizes = np.abs(theirs - ours).round(9)
+    if not (beyond := int((sizes > limits.tolerance).sum())):
+        return None
+    worst = int(sizes.argmax())
+    return {
+        "date": day.date,
+        **dict(zip(KEY, key, strict=True)),
+        "periods": None if limits.by_day else beyond,
+        "worst_period": None if limits.by_day else worst + 1,
+        "ours": float(ours[worst]) if parts else None,
+        "theirs": None if given is None else float(theirs[worst]),
+        "day_difference": float((theirs - ours).sum()),
+    }

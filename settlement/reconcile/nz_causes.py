@@ -1,0 +1,83 @@
+"""Why a trader's published volume at an NSP differs from the settled one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from settlement.engine.arrays import Floats
+from settlement.runs.gaps import named
+from settlement.runs.results import Day
+
+Key = tuple[str, str, str]
+# A constant ratio further from 1 than this is no loss factor.
+LIKELY_LOSSES = 0.2
+
+
+@dataclass(frozen=True)
+class Parts:
+    """One flow of a trader's ICPs, with a row of `volume` and of `ufe` for each of `points`."""
+
+    points: pl.DataFrame
+    volume: Floats
+    ufe: Floats
+
+    @cached_property
+    def each(self) -> Floats:
+        return self.volume + self.ufe
+
+    @cached_property
+    def total(self) -> Floats:
+        total: Floats = self.each.sum(axis=0)
+        return total
+
+
+def find(
+    day: Day, key: Key, ours: Mapping[Key, Parts], theirs: Mapping[Key, Floats], tolerance: float
+) -> dict[str, str | None]:
+    """The columns `cause`, `cause_nmis` and `detail`. A cause must fit every period."""
+    nsp, trader, flow = key
+    nil, own = np.zeros(day.periods), ours.get(key)
+    excess = theirs.get(key, nil) - (own.total if own else nil)
+
+    def fits(guess: Floats) -> np.ndarray:
+        return np.asarray((np.abs(excess - guess) <= tolerance + 1e-9).all(axis=-1))
+
+    def finding(cause: str, detail: str, icps: pl.Series | None = None) -> dict[str, str | None]:
+        suspects = None if icps is None else " ".join(icps.head(5))
+        return {"cause": cause, "cause_nmis": suspects, "detail": detail}
+
+    if not theirs:
+        return finding("missing day", "The file has no rows for this day")
+    for (place, other, direction), parts in ours.items():
+        sign = -1 if other == trader else 1
+        if (place, direction) == (nsp, flow) and (hit := fits(sign * parts.each)).any():
+            icps = parts.points["id"].filter(hit)
+            detail = (
+                f"The file leaves {named(list(icps))} out of {trader}'s volume"
+                if other == trader
+                else f"The file gives {trader} {named(list(icps))}, which is {other}'s here"
+            )
+            return finding("ICP under another trader, or left out", detail, icps)
+    if own is None:
+        return finding("ICPs not loaded (a hint)", f"{trader} has no ICP at {nsp} here")
+    if key not in theirs:
+        return finding("not in the file", f"The file has no {flow} of {trader} at {nsp} that day")
+    if fits(-own.ufe.sum(axis=0)):
+        return finding("UFE", "The file has the volume without the UFE that it was given here")
+    if len(doubtful := own.points.filter("provisional")["id"]):
+        detail = "Figures here are provisional. See the run's gaps"
+        return finding("gaps here (a hint)", detail, doubtful)
+    ratio = excess.sum() / own.total.sum() if own.total.sum() else np.inf
+    if abs(ratio) < LIKELY_LOSSES and fits(ratio * own.total):
+        detail = f"The file has {1 + ratio:.4f} times the volume in every period"
+        return finding("another loss factor, or UFE", detail)
+    if (excess >= -tolerance).all():
+        detail = (
+            f"The file has more in every period. {trader} may have ICPs at {nsp} that are not "
+            "loaded, or UFE that takes the grid's volumes to work out"
+        )
+        return finding("ICPs not loaded (a hint)", detail)
+    return finding("none fits", "No single ICP, loss factor or UFE accounts for it")
