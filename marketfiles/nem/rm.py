@@ -73,6 +73,9 @@ RM16 = Layout(
         *(DATA_TYPE, DAY, CREATED),
     ),
 )
+RM20 = Layout(
+    "RM20", (Column("ProfileName", Code(), True), Column("ProfileArea", Code(), True), DAY, CREATED)
+)
 RM43 = Layout(
     "RM43", (Column("LocalArea", Code(), True), Column("DataType", DATA_TYPE.cell), DAY, CREATED)
 )
@@ -106,7 +109,7 @@ def _period(heading: str) -> int | None:
 
 
 def kind_of(headings: Sequence[str]) -> str | None:
-    """RM16, RM43, RM51, or `meter data` for a report by NMI and suffix."""
+    """RM16, RM20, RM43, RM51, or `meter data` for a report by NMI and suffix."""
     if not any(map(_period, headings)):
         return None
     names = set(map(fold, headings))
@@ -116,6 +119,8 @@ def kind_of(headings: Sequence[str]) -> str | None:
         return RM51.kind
     if names & {"tni", "frmp"}:
         return RM16.kind
+    if names & {"profilename", "profilearea"}:
+        return RM20.kind
     return RM43.kind if "localarea" in names else None
 
 

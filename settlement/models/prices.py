@@ -7,7 +7,7 @@ from registry.models.base import code, factor
 
 
 class DaySeries(models.Model):
-    """One version of a day's 288 prices or UFE factors. Rows are only ever added.
+    """One version of a day's 288 prices, UFE factors or profile values. Rows are only added.
 
     Imports take turns, so an id names a state of the whole table: under it, each day is the row
     with the highest id up to that one.
@@ -16,9 +16,12 @@ class DaySeries(models.Model):
     class Kind(models.TextChoices):
         PRICE = "price"
         UFE_FACTOR = "ufe_factor"
+        PROFILE = "profile"
 
     kind = models.CharField(max_length=10, choices=Kind)
-    subject = models.CharField(max_length=20, help_text="A region, or a local area")
+    subject = models.CharField(
+        max_length=50, help_text="A region, a local area, or a profile of an area"
+    )
     day = models.DateField()
     values = models.TextField(help_text="Exact decimals joined by commas; blank is missing")
     stamps = models.TextField(help_text="When the market made each value, in Unix seconds")

@@ -13,14 +13,14 @@ from settlement.engine import nem
 from settlement.engine.arrays import Floats, any_by_row, row_totals
 from settlement.engine.difference import Flows
 from settlement.meterdata import estimates, store
-from settlement.nem import amounts, problems, standing, streams, ufe, workings
+from settlement.nem import amounts, problems, reshaping, shaping, standing, streams, ufe, workings
 from settlement.nem.streams import ACCUMULATED
 from settlement.nem.totals import Totals
 from settlement.nem.ufe import Factors
 from settlement.runs import files, gaps, readings
 from settlement.runs.adapter import CONCERNS, Adapter, Computed, Draft, Explanation, Finished, Pins
 from settlement.runs.results import Day
-from settlement.runs.staleness import PRICE_CAUSES
+from settlement.runs.staleness import PRICE_CAUSES, PROFILE
 
 
 class NemAdapter(Adapter[Day]):
@@ -40,7 +40,6 @@ class NemAdapter(Adapter[Day]):
         read, result, settled = worked.readings, worked.result, worked.result.settled
         share = nem.estimated_share(worked.inputs, result, estimated=read.estimated, read=read.read)
         allocated = Factors.loaded(day, pins).allocate(points, settled.consumption)
-        spread = read.index.filter(ACCUMULATED, ~pl.col("set_aside"))["id"]
         has_figure = pl.Series(any_by_row(~np.isnan(settled.consumption)))
         withheld = np.zeros(points.height, bool)
         network = worked.inputs.wiring.parent_of[result.netting.parents]
@@ -55,15 +54,11 @@ class NemAdapter(Adapter[Day]):
             provisional=result.provisional | incomplete,
             provisional_energy=result.provisional | incomplete,
             incomplete=incomplete,
-            spread_evenly=pl.col("id").is_in(spread.implode()),
-        )
-        found = [problems.find(worked, points)]
-        if pins.get("rules", 1) > 1:
-            found.append(problems.stray_energy(points, index))
+        ).hstack(_coarseness(points, read.index))
         return Computed(
             points,
             {"consumption": settled.consumption, "generation": settled.generation},
-            gaps.joined(found),
+            problems.find(worked, points, index, rules=pins.get("rules", 1)),
             {"totals": Totals.of(points, settled).to_frame()},
         )
 
@@ -108,10 +103,10 @@ class NemAdapter(Adapter[Day]):
         return pl.col("settled") & on_saps & (pl.col("region") == subject)
 
     def reached(self, day: Day, other: Pins) -> pl.DataFrame:
-        return (
-            ufe.newly_usual(day, other)
-            .with_columns(cause=pl.lit(PRICE_CAUSES["ufe_factor"]))
-            .select(list(CONCERNS))
+        found = {PRICE_CAUSES["ufe_factor"]: ufe.newly_usual, PROFILE: reshaping.reshaped}
+        return pl.concat(
+            find(day, other).with_columns(cause=pl.lit(cause)).select(list(CONCERNS))
+            for cause, find in found.items()
         )
 
     def pools(self, day: Day) -> pl.Expr:
@@ -132,6 +127,21 @@ class NemAdapter(Adapter[Day]):
 
         data = explaining.explain(day, point, interval, viewer)
         return Explanation(data, wording.lines(data))
+
+
+def _coarseness(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
+    """What tells whether a revised profile concerns each point."""
+    used = index.filter(~pl.col("set_aside"))
+    periods = (
+        used.filter(ACCUMULATED)
+        .group_by("id")
+        .agg(read_from=pl.col("start").min(), read_until=shaping.AFTER.max())
+    )
+    coarse = pl.col("id").is_in(used.filter(shaping.COARSE)["id"].implode())
+    found = points.select("id", coarse=coarse).join(
+        periods, on="id", how="left", maintain_order="left"
+    )
+    return found.drop("id")
 
 
 def _totals(draft: Draft[Day]) -> Totals:

@@ -15,6 +15,7 @@ from settlement.engine.saps import WHOLE
 from settlement.meterdata import store
 from settlement.nem import workings
 from settlement.nem.amounts import Prices, as_billed
+from settlement.nem.metering import MILLION
 from settlement.nem.standing import Kind
 from settlement.nem.ufe import Factors
 from settlement.prices import queries as prices
@@ -114,6 +115,24 @@ class _Trace:
             "set_aside": stream["set_aside"] or (stream["trimmed"] and quality == "E"),
             "estimates_set_aside": stream["trimmed"],
             "file": file_name(stream["file"], self.viewer),
+            "profile": self._profile(stream, total),
+            "spread_evenly": None if self.facts["kind"] in SAPS_KINDS else stream["evenly"],
+        }
+
+    def _profile(self, stream: Data, total: int) -> Data | None:
+        """The `share` of the reading that falls in the interval or the day, and its `kwh`."""
+        if stream["shape"] == NONE or stream["set_aside"]:
+            return None
+        weights = self.worked.readings.weights[stream["shape"], self.span]
+        if stream["days"]:
+            share = stream["day_share"] * weights.sum() / INTERVALS
+        else:
+            share = weights[0] * stream["periods"] / INTERVALS if self.interval else 1.0
+        return {
+            "name": stream["profile"],
+            "file": file_name(stream["profile_file"], self.viewer),
+            "share": _plain(figures.decimal(share, 12)),
+            "kwh": figures.decimal(total * share / MILLION),
         }
 
     def difference(self) -> Data | None:

@@ -1,27 +1,30 @@
 """Streams and accumulation readings, added up into five-minute consumption and generation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from marketfiles.common.readings import ACTUAL, CONSUMPTION, ESTIMATE, GENERATION, Intervals
-from settlement.engine.arrays import ROWS_IN_CACHE, Flags, Floats, Positions
+from settlement.engine.arrays import NONE, ROWS_IN_CACHE, Flags, Floats, Positions
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
-from settlement.nem import streams
+from settlement.nem import shaping, streams
+from settlement.nem.shaping import Shaped
 from settlement.nem.streams import ACCUMULATED
 from settlement.runs.adapter import Pins
 
 MILLION = 1e6
+STREAM = ["id", "suffix", "flow"]
 
 
 @dataclass(frozen=True)
 class Readings:
-    """`index` has the rows that were read, as `streams.count` gives them, each with its `point`.
+    """`index` has the rows that were read, as `shaped` and `streams.count` give them.
 
     `absent` is as there, for active points. An interval is missing from `metered` when an expected
     stream lacks it. `read` and `estimated` are each point's kWh for the day, on both flows.
@@ -29,6 +32,7 @@ class Readings:
 
     index: pl.DataFrame
     absent: pl.DataFrame
+    weights: Floats
     metered: Flows
     unit_generation: np.ndarray
     read: Floats
@@ -44,41 +48,70 @@ def read(
     is_unit: Flags | None = None,
 ) -> Readings:
     is_unit = np.zeros(points.height, bool) if is_unit is None else is_unit
+    read = _add_up(shaped(points, index, day, pins), is_unit, rules=pins.get("rules", 1))
+    active = (points["status"] == "A").gather(read.absent["point"])
+    return replace(read, absent=read.absent.filter(active))
+
+
+def by_stream(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Readings:
+    """As if each `STREAM`, in their order, were a point with no other."""
+    rows = shaped(points, index, day, pins)
+    number = pl.struct(STREAM).rank("dense") - 1
+    alone = rows.index.with_columns(
+        point=number, id=number.cast(pl.String), streams=pl.lit(None, pl.String)
+    )
+    no_units = np.zeros(alone["point"].n_unique(), bool)
+    return _add_up(Shaped(alone, rows.weights), no_units, rules=pins.get("rules", 1))
+
+
+def shaped(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Shaped:
+    """The energy rows of the points that take part, each with its `point` and its profile."""
+    # The first release's runs have no profile areas.
+    area = pl.col("profile_area") if "profile_area" in points else pl.lit(None, pl.String)
     taking_part = points.with_row_index("point").filter(pl.col("kind").is_not_null())
-    places = taking_part.select("id", "point", "streams")
     index = (
         index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))
-        .join(places, on="id")
+        .join(taking_part.select("id", "point", "streams", profile_area=area), on="id")
         .with_columns(day=day)
         .sort("point", "suffix", "start", "total", "line")
     )
-    counted = streams.count(index, rules=pins.get("rules", 1))
-    index = counted.index
-    used = index.filter(~pl.col("set_aside"))
-    sums = _Sums(points.height, is_unit, used)
-    for _, rows in (
+    return shaping.shape(index, pins)
+
+
+def on_the_day() -> pl.Expr:
+    """A shaped row's millionths that fall on its day."""
+    total = pl.col("total")
+    return pl.coalesce(total * pl.col("day_share"), total / pl.col("days").fill_null(1))
+
+
+def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
+    counted = streams.count(rows.index, rules=rules)
+    used = counted.index.filter(~pl.col("set_aside"))
+    sums = _Sums(is_unit, used, rows.weights)
+    for _, alike in (
         used.filter(~ACCUMULATED)
         .sort("periods", maintain_order=True)
         .group_by("periods", maintain_order=True)
     ):
-        sums.add_intervals(store.values(rows))
+        sums.add_intervals(store.values(alike))
     sums.add_accumulations(used.filter(ACCUMULATED))
-    sums.missing[_points(counted.incomplete.join(places, on="id", maintain_order="left"))] = (
-        counted.missing
+    places = counted.index.select("id", "point").unique("point")
+    incomplete, absent = (
+        found.join(places, on="id", maintain_order="left")
+        for found in (counted.incomplete, counted.absent)
     )
+    sums.missing[_points(incomplete)] = counted.missing
     for matrix in sums.flows.values():
         matrix[sums.missing] = np.nan
     metered = Flows(sums.flows[CONSUMPTION], sums.flows[GENERATION])
-    active = taking_part.filter(status="A").select("id", "point")
-    absent = counted.absent.join(active, on="id", maintain_order="left")
-    return Readings(
-        index, absent, metered, sums.exact, sums.read / MILLION, sums.estimated / MILLION
-    )
+    read, estimated = sums.read / MILLION, sums.estimated / MILLION
+    return Readings(counted.index, absent, rows.weights, metered, sums.exact, read, estimated)
 
 
 class _Sums:
-    def __init__(self, size: int, is_unit: Flags, index: pl.DataFrame) -> None:
-        point = _points(index)
+    def __init__(self, is_unit: Flags, index: pl.DataFrame, weights: Floats) -> None:
+        point, size = _points(index), len(is_unit)
+        self.weights = weights
         self.flows = {flow: np.zeros((size, INTERVALS)) for flow in (CONSUMPTION, GENERATION)}
         self.missing = np.ones((size, INTERVALS), bool)
         self.missing[point] = False
@@ -96,18 +129,12 @@ class _Sums:
         point, span = _points(rows), INTERVALS // periods
         at = np.flatnonzero(rows["trimmed"].to_numpy())
         block.values[at] *= block.quality[at] != ESTIMATE
-        # Within a layer no point comes twice, so its rows can be added all at once.
-        layers = (
-            rows.select("point", "flow", "total")
-            .with_row_index("at")
-            .filter(pl.col("total") != 0)  # No value is negative, so such a day is all zeros.
-            .with_columns(layer=pl.int_range(pl.len()).over("point", "flow"))
-        )
-        for (flow, _), layer in layers.sort("layer").group_by("flow", "layer", maintain_order=True):
-            in_layer = layer["at"].to_numpy()
-            for first in range(0, len(in_layer), ROWS_IN_CACHE):
-                at = in_layer[first : first + ROWS_IN_CACHE]
-                self.flows[flow][point[at]] += _spread(block.values[at] / (MILLION * span), span)
+        shape = rows["shape"].to_numpy()
+        for flow, at in _layers(rows):
+            energy = _spread(block.values[at] / (MILLION * span), span)
+            if (shape[at] != NONE).any():
+                energy *= self.weights[shape[at]]
+            self.flows[flow][point[at]] += energy
         at = np.flatnonzero(rows["estimated"].to_numpy())
         not_actual = (block.values[at] * (block.quality[at] != ACTUAL)).sum(axis=1)
         np.add.at(self.estimated, point[at], not_actual)
@@ -118,18 +145,37 @@ class _Sums:
 
     def add_accumulations(self, rows: pl.DataFrame) -> None:
         point, total, days = _points(rows), rows["total"].to_numpy(), rows["days"].to_numpy()
+        share, shape = rows["day_share"].to_numpy(), rows["shape"].to_numpy()
+        today = np.where(shape == NONE, total / days, total * share)
         for flow, matrix in self.flows.items():
-            at = (rows["flow"] == flow).to_numpy()
-            daily = np.bincount(point[at], total[at] / days[at], len(matrix))
+            at = (rows["flow"] == flow).to_numpy() & (shape == NONE)
+            daily = np.bincount(point[at], today[at], len(matrix))
             held = np.flatnonzero(daily)
             matrix[held] += (daily[held] / (MILLION * INTERVALS))[:, None]
-        np.add.at(self.read, point, total / days)
-        np.add.at(self.estimated, point, total / days * (rows["quality"] != "A").to_numpy())
+        for flow, at in _layers(rows, shaping.PROFILED):
+            even = today[at] / (MILLION * INTERVALS)
+            self.flows[flow][point[at]] += self.weights[shape[at]] * even[:, None]
+        np.add.at(self.read, point, today)
+        np.add.at(self.estimated, point, today * (rows["quality"] != "A").to_numpy())
         for row in self._unit_generation(rows):
             self.exact[self.unit_row[point[row]]] += int(total[row]) * self.scale // int(days[row])
 
     def _unit_generation(self, rows: pl.DataFrame) -> Positions:
         return np.flatnonzero(self.is_unit[_points(rows)] & (rows["flow"] == GENERATION).to_numpy())
+
+
+def _layers(rows: pl.DataFrame, *wanted: pl.Expr) -> Iterator[tuple[str, Positions]]:
+    """Rows of one flow among which no point comes twice, so that they can be added at once."""
+    layers = (
+        rows.select("point", "flow", "total", "shape")
+        .with_row_index("at")
+        .filter(pl.col("total") != 0, *wanted)  # No value is negative, so such a day is all zeros.
+        .with_columns(layer=pl.int_range(pl.len()).over("point", "flow"))
+    )
+    for (flow, _), layer in layers.sort("layer").group_by("flow", "layer", maintain_order=True):
+        in_layer = layer["at"].to_numpy()
+        for first in range(0, len(in_layer), ROWS_IN_CACHE):
+            yield flow, in_layer[first : first + ROWS_IN_CACHE]
 
 
 def _points(rows: pl.DataFrame) -> Positions:

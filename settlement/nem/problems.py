@@ -17,8 +17,10 @@ from settlement.runs.gaps import Severity, listed
 IS_UNIT = standing.is_kind(Kind.UNIT)
 
 
-def find(workings: Workings, points: pl.DataFrame) -> pl.DataFrame:
-    """`points` are the workings' own, with their results."""
+def find(
+    workings: Workings, points: pl.DataFrame, index: pl.DataFrame, *, rules: int
+) -> pl.DataFrame:
+    """`points` are the workings' own, with their results. `index` has off-market ones' rows too."""
     return gaps.joined(
         [
             *_meter_data(workings, points),
@@ -26,6 +28,8 @@ def find(workings: Workings, points: pl.DataFrame) -> pl.DataFrame:
             *_standing_data(workings, points),
             *_networks(workings, points),
             *_saps(workings, points),
+            *_spread_evenly(workings, points, rules=rules),
+            *([_stray_energy(points, index)] if rules > 1 else []),
             gaps.estimates(points),
         ]
     )
@@ -51,12 +55,26 @@ def _meter_data(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFra
         "NOT-REGISTERED",
         "meter data arrived for an NMI that is not registered on this day: left out",
     )
-    yield listed(
-        points.filter("spread_evenly", ~standing.ON_SAPS),
-        "SPREAD-EVENLY",
-        "an accumulation reading was spread evenly, where AEMO would apply a load profile",
-        Severity.NOTE,
+
+
+def _spread_evenly(
+    workings: Workings, points: pl.DataFrame, *, rules: int
+) -> Iterator[pl.DataFrame]:
+    rows = workings.readings.index.filter(~pl.col("set_aside"), pl.col("evenly").is_not_null())
+    kinds = rows.select("point", "periods", "evenly").unique(maintain_order=True)
+    found = (
+        points.select("id", "group", "kind")[kinds["point"]].hstack(kinds).filter(~standing.ON_SAPS)
     )
+    what = pl.format("{}-minute data", 24 * 60 // pl.col("periods"))
+    words = pl.format(
+        "{} was spread evenly, where AEMO would apply a load profile",
+        what.fill_null("an accumulation reading"),
+    )
+    if rules > 1:
+        words = pl.format("{}: {}", words, "evenly")
+    else:
+        found = found.filter(pl.col("periods").is_null())
+    yield listed(found, "SPREAD-EVENLY", words, Severity.NOTE)
 
 
 def _streams(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -110,7 +128,7 @@ def _streams(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]
     )
 
 
-def stray_energy(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
+def _stray_energy(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
     """Actual energy where the registry says that there can be none."""
     dead = pl.col("status").is_in(["G", "X"])
     parents = points.filter(~dead, standing.wired("parent_of").is_not_null())

@@ -26,7 +26,7 @@ NMI_COLUMNS = (
     *("status", "classification", "connection", "tni", "dlf", "streams", "frmp", "lr", "mdp"),
     *("embedded_network_parent", "embedded_network_child"),
 )
-TNI_COLUMNS = ("region", "local_area", "tlf", "secondary_tlf")
+TNI_COLUMNS = ("region", "local_area", "tlf", "secondary_tlf", "profile_area")
 IS_MSRP = pl.col("role_category") == codes.RoleCategory.MSRP.value
 COUNTS = pl.col("status").is_in(ON_MARKET) | pl.col("embedded_network_parent").is_not_null()
 SOURCES = (
@@ -34,7 +34,7 @@ SOURCES = (
     Source(TNIS, "tni", TNI_COLUMNS, ("tni",)),
     Source(LOSS_CODES, "loss_code", ("factor", "distributor"), ("dlf",)),
     Source(PARTICIPANTS, "participant", ("role_category",), ("saps_nreg_frmp",), IS_MSRP),
-    Source(DATASTREAMS, "nmi", ("suffix", "status"), ("id",)),
+    Source(DATASTREAMS, "nmi", ("suffix", "status", "profile"), ("id",)),
     Source(REGISTERS, "nmi", ("serial", "register", "suffix", "status"), ("id",)),
     Source(METERS, "nmi", ("serial", "status"), ("id",), pl.col("status") == REMOVED),
 )
@@ -92,7 +92,10 @@ def on(day: date, *, version: int, rules: int = RULES) -> pl.DataFrame:
             saps_nreg_frmp=pl.when(saps_nreg).then("participant"),
         )
         .with_columns(kind=_kind(msrps["participant"]))
-        .with_columns(dlf_factor=pl.when(ON_SAPS).then(1).otherwise("dlf_factor"))
+        .with_columns(
+            dlf_factor=pl.when(ON_SAPS).then(1).otherwise("dlf_factor"),
+            profile_area=pl.when(~ON_SAPS).then("profile_area"),
+        )
     )
     return points.with_columns(group=_group(points))
 

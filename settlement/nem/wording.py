@@ -61,10 +61,13 @@ def _pair(flows: Data) -> str:
 def _readings(data: Data) -> Iterator[str]:
     for reading in data["readings"]:
         value = "missing" if reading["kwh"] is None else f"{reading['kwh']} kWh"
+        profile = reading["profile"]
         if reading["days"]:
-            form = f"accumulated over {reading['days']} days and spread evenly"
+            form = f"accumulated over {reading['days']} days"
+            form += "" if profile else " and spread evenly"
         elif data["interval"] and reading["minutes"] > 5:
-            form = f"in {reading['minutes']} minutes, divided by {reading['minutes'] // 5}"
+            form = f"in {reading['minutes']} minutes"
+            form += "" if profile else f", divided by {reading['minutes'] // 5}"
         else:
             form = f"in {reading['minutes']}-minute data"
         if reading["set_aside"]:
@@ -77,6 +80,12 @@ def _readings(data: Data) -> Iterator[str]:
             f"{reading['suffix']} {reading['flow']}: {value} {form}, quality {reading['quality']} "
             f"({reading['file']}, line {reading['line']})"
         )
+        if profile and reading["kwh"] is not None:
+            name = f"{profile['name']} ({profile['file']})"
+            if reading["days"] or data["interval"]:
+                yield f"  x share {profile['share']:f} by {name} = {profile['kwh']} kWh"
+            else:
+                yield f"  Each reading is shared among its own intervals by {name}"
     if data["kind"]:
         yield f"Metered: {_pair(data['metered'])}"
 

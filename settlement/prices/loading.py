@@ -7,7 +7,7 @@ from datetime import timedelta
 import polars as pl
 
 from marketfiles.common.cells import Code, Date, Integer
-from marketfiles.common.errors import InputError, quoted
+from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.layouts import Column, Layout
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
@@ -110,11 +110,13 @@ class UfeFactorLoader(_SeriesLoader):
             for line, area, day, interval, factor in rows.iter_rows()
         )
         self.batch.add(origin, entries)
-        if rows["interval"].max() == 48:
-            self.job.warnings.add(
-                "intervals are five minutes long, so 1 to 48 cover only midnight to 04:00",
-                file=table.name,
-            )
+        warn_of_half_hours(table, self.job.warnings)
+
+
+def warn_of_half_hours(table: Table, warnings: Problems) -> None:
+    if table.frame["interval"].max() == 48:
+        message = "intervals are five minutes long, so 1 to 48 cover only midnight to 04:00"
+        warnings.add(message, file=table.name)
 
 
 def _why_not_loaded(kinds: set[str]) -> str:
@@ -135,7 +137,7 @@ def _rm43_entries(rows: pl.DataFrame, origin: Origin) -> Iterator[tuple[Key, int
                 yield (area, day), at + 1, Entry(factor, stamp, origin, line)
 
 
-def _intervals(kind: str) -> pl.DataFrame:
+def intervals_of(kind: str) -> pl.DataFrame:
     days = queries.winning(kind).order_by("subject", "day").values_list("subject", "day", "values")
     schema = {"subject": pl.String, "date": pl.Date, "value": pl.String}
     frame = (
@@ -148,13 +150,13 @@ def _intervals(kind: str) -> pl.DataFrame:
 
 
 def export_ufe_factors() -> pl.DataFrame:
-    factors = _intervals(DaySeries.Kind.UFE_FACTOR)
+    factors = intervals_of(DaySeries.Kind.UFE_FACTOR)
     return factors.select(pl.col("subject").alias("local_area"), "date", "interval", factor="value")
 
 
 def export_prices() -> pl.DataFrame:
     """In the columns of AEMO's PRICE_AND_DEMAND files, every five minutes."""
     end = pl.col("date").cast(pl.Datetime) + pl.col("interval") * timedelta(minutes=5)
-    return _intervals(DaySeries.Kind.PRICE).select(
+    return intervals_of(DaySeries.Kind.PRICE).select(
         REGION="subject", SETTLEMENTDATE=end.dt.strftime("%Y/%m/%d %H:%M:%S"), RRP="value"
     )

@@ -150,7 +150,9 @@ def changes(old: Pin, new: Pin, *, days: Collection[date] | None = None) -> pl.D
     SAPS prices can be open-ended, so they are compared only when `days` is given.
     """
     first, last = sorted((old["series"], new["series"]))
-    added = DaySeries.objects.filter(id__gt=first, id__lte=last)
+    added = DaySeries.objects.filter(id__gt=first, id__lte=last).exclude(
+        kind=DaySeries.Kind.PROFILE
+    )
     touched = set(added.values_list("kind", "day").distinct())
     rows = [
         (kind, subject, day)

@@ -99,9 +99,9 @@ def shown(adjustments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+_PHYSICAL = (staleness.METER_DATA, staleness.STANDING_DATA, staleness.PROFILE)
 _CAUSES = (
-    staleness.METER_DATA,
-    staleness.STANDING_DATA,
+    *_PHYSICAL,
     *staleness.PRICE_CAUSES.values(),
     DUAL_TLF,
     RULES,
@@ -180,7 +180,7 @@ def _causes(direct: pl.DataFrame, old: Day, new: Day) -> pl.DataFrame:
     members = pl.concat(
         day.points.select("id", "group", pool=day.adapter.pools(day)) for day in (old, new)
     ).unique()
-    physical = direct.filter(pl.col("cause").is_in([staleness.METER_DATA, staleness.STANDING_DATA]))
+    physical = direct.filter(pl.col("cause").is_in(_PHYSICAL))
     in_group = physical.join(members, on="id").select("group", "cause", "subject").unique()
     pools = members.select("group", "pool").drop_nulls().unique()
     in_pool = in_group.join(pools, on="group")

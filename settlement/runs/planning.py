@@ -69,7 +69,8 @@ def revised_day(earlier: Day, pins: Pins, *, standing_columns: list[str]) -> Pla
         return whole_day(market, day, pins)
     before = earlier.points.select(standing_columns)
     now = before.filter("registered")
-    changed = [staleness.meter_data(earlier.pins, pins, market, day)]
+    reshaped = earlier.adapter.reached(earlier, pins).filter(cause=staleness.PROFILE)
+    changed = [staleness.meter_data(earlier.pins, pins, market, day), reshaped.select("id")]
     if staleness.standing_data(earlier.pins, pins, market, day, trifles=True):
         known, now = now, _standing(market, day, pins)
         if known.columns != now.columns:  # An earlier release planned it, from less.

@@ -17,7 +17,7 @@ from settlement.runs import queries
 from settlement.runs.adapter import CONCERNS, Pins, Source, adapter_for
 from settlement.runs.results import Day
 
-METER_DATA, STANDING_DATA = "meter data", "standing data"
+METER_DATA, STANDING_DATA, PROFILE = "meter data", "standing data", "load profile"
 PRICE_CAUSES = {"price": "price", "saps_price": "SAPS price", "ufe_factor": "UFE factor"}
 STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": pl.String()}
 

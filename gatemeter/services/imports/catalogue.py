@@ -25,6 +25,7 @@ from settlement.prices.loading import (
     export_prices,
     export_ufe_factors,
 )
+from settlement.prices.profile_loading import ProfileLoader, export_profiles
 from settlement.published.loading import PublishedLoader
 from validation import tables as validation_tables
 from validation.messages.loading import MessageLoader
@@ -41,6 +42,7 @@ LOADERS: list[type[Loader]] = [
     MdffLoader,
     VolumeLoader,
     PriceLoader,
+    ProfileLoader,
     UfeFactorLoader,
     MessageLoader,
     PublishedLoader,
@@ -59,6 +61,7 @@ LAYOUTS: list[Layout] = [
 OTHER_EXPORTS: dict[str, Callable[[], pl.DataFrame]] = {
     "children": export_children,
     "prices": export_prices,
+    "profiles": export_profiles,
     "ufe_factors": export_ufe_factors,
     "volumes": export_volumes,
 }

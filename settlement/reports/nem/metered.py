@@ -11,14 +11,13 @@ from settlement.engine.arrays import or_zero
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
 from settlement.nem import metering, workings
-from settlement.nem.metering import MILLION
+from settlement.nem.metering import MILLION, STREAM
 from settlement.nem.streams import ACCUMULATED
 from settlement.reports.catalogue import Query
 from settlement.reports.nem.periods import POINTS_PER_FRAME, across, by_data_type, run_columns
 from settlement.runs import figures, readings
 from settlement.runs.results import Day
 
-STREAM = ["id", "suffix", "flow"]
 STANDING = {
     "NMI": "id",
     "TNI": "tni",
@@ -51,19 +50,10 @@ def _parts(query: Query) -> Iterator[tuple[Day, pl.DataFrame, pl.DataFrame]]:
 
 
 def rm17(query: Query) -> Iterator[pl.DataFrame]:
-    for day, _, index in _parts(query):
+    for day, points, index in _parts(query):
         streams = index.select(STREAM).unique().sort(STREAM).with_row_index("stream")
         index = index.join(streams, on=STREAM)
-        # The engine spreads and adds up by point, so each stream is given to it as a point.
-        as_point = pl.col("stream").cast(pl.String)
-        metered = metering.read(
-            streams.select(
-                id=as_point, kind="flow", status=pl.lit("A"), streams=pl.lit(None, pl.String)
-            ),
-            index.with_columns(id=as_point),
-            day.date,
-            day.pins,
-        ).metered
+        metered = metering.by_stream(points, index, day.date, day.pins).metered
         named = streams.with_columns(**run_columns(day)).select(
             "SettlementDate",
             pl.col("id").alias("NMI"),
@@ -88,10 +78,11 @@ def _quality_flags(index: pl.DataFrame, streams: int) -> pl.Series:
 
 
 def rm21(query: Query) -> Iterator[pl.DataFrame]:
-    kwh = pl.col("total") / pl.col("days").fill_null(1) / MILLION
+    kwh = metering.on_the_day() / MILLION
     one_quality = pl.col("quality").n_unique() == 1
     for day, points, index in _parts(query):
-        streams = index.group_by(STREAM).agg(
+        shaped = metering.shaped(points, index, day.date, day.pins).index
+        streams = shaped.group_by(STREAM).agg(
             kwh=pl.when((pl.col("quality") != "N").any()).then(kwh.sum()),
             quality=pl.when(one_quality).then(pl.col("quality").first()).otherwise(pl.lit("V")),
             missing=(pl.col("missing") * INTERVALS // pl.col("periods")).sum(),

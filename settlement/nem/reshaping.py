@@ -1,0 +1,61 @@
+"""Whose readings are shared otherwise under other pins. A reading's share of one day depends on
+its profile, and on which profile that is, on every day of its period."""
+
+import polars as pl
+
+from registry import queries, timeline
+from registry.tables import DATASTREAMS, NMIS, TNIS
+from settlement.meterdata.estimates import LONGEST
+from settlement.nem import shaping
+from settlement.nem.streams import ACCUMULATED
+from settlement.prices import profiles
+from settlement.runs import readings
+from settlement.runs.adapter import Pins
+from settlement.runs.results import Day
+
+FOUND = {"id": pl.String(), "subject": pl.String()}
+
+
+def reshaped(day: Day, other: Pins) -> pl.DataFrame:
+    """Each such point's `id`, with its profile as the `subject`."""
+    old, new = day.pins["prices"], other["prices"]
+    nothing = pl.DataFrame(schema=FOUND)
+    if old == new or not (profiles.any_loaded(old) or profiles.any_loaded(new)):
+        return nothing
+    touched = profiles.touched(old, new, day.date - LONGEST, day.date + LONGEST)
+    if (touched.is_empty() and old["registry"] == new["registry"]) or "coarse" not in day.points:
+        return nothing
+    names = touched.filter(day=day.date)["subject"].to_list()
+    end = timeline.end_after(day.date)
+    both = (profiles.values(names, day.date, end, pin=pin).drop("file") for pin in (old, new))
+    revised = pl.concat(both).unique(keep="none")["subject"].implode()
+    five_minute = profiles.subject(pl.lit(profiles.FIVE_MINUTE), pl.col("profile_area"))
+    coarse = day.points.filter("coarse").select("id", subject=five_minute)
+    found = [coarse.filter(pl.col("subject").is_in(revised))]
+    if (suspects := _suspects(day, other, touched)).height:
+        index = readings.index(day.pins, day.date, day.run.market, suspects["id"])
+        spans = index.filter(ACCUMULATED).join(suspects.select("id", "profile_area"), on="id")
+        sums = pl.concat(shaping.period_sums(spans, pins) for pins in (day.pins, other))
+        same_sum = sums.filter(pl.col("profile").is_in(revised), pl.col("fault").is_null())
+        moved = pl.concat([sums.unique(keep="none"), same_sum]).drop_nulls("profile")
+        found.append(moved.select("id", subject="profile"))
+    return pl.concat(found).unique()
+
+
+def _suspects(day: Day, other: Pins, touched: pl.DataFrame) -> pl.DataFrame:
+    """The points with an accumulation reading in whose period something may have changed."""
+    points = day.points.drop_nulls("read_from")
+    if points.is_empty():
+        return points
+    start, end = points.select(pl.col("read_from").min(), pl.col("read_until").max()).row(0)
+    first, last = sorted((day.pins["registry"], other["registry"]))
+    tnis, *of_nmis = (
+        queries.history_of(table).filter(
+            queries.during(start, end), history_change_id__gt=first, history_change_id__lte=last
+        )
+        for table in (TNIS, NMIS, DATASTREAMS)
+    )
+    if touched["day"].is_between(start, end, "left").any() or tnis.exists():
+        return points
+    ids = {nmi for changes in of_nmis for nmi in changes.values_list("nmi", flat=True)}
+    return points.filter(pl.col("id").is_in(list(ids)))
