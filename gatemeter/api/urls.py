@@ -9,6 +9,7 @@ from gatemeter.api.base import Route, operation
 from gatemeter.api.routes import (
     account,
     asexml,
+    balance,
     discovery,
     findings,
     networks,
@@ -48,7 +49,7 @@ class Document(Route):
 GROUPS = (
     *(account, points, discovery, networks, tables),
     *(requests, notifications, asexml, plans, proposals, findings, subscriptions),
-    *(uploads, readings, runs, results, reconcile),
+    *(uploads, readings, balance, runs, results, reconcile),
 )
 
 app_name = "api"

@@ -28,6 +28,7 @@ COMMANDS = {
     "show": "standing",
     "history": "standing",
     "readings": "meterdata",
+    "balance": "balance",
     "check": "requests",
     "submit": "requests",
     "process": "requests",

@@ -1,11 +1,12 @@
 from django.urls import path
 
-from gatemeter.web.networks import lists, panels, saps, views
+from gatemeter.web.networks import balance, lists, panels, saps, views
 
 urlpatterns = [
     path("networks/", lists.Networks.as_view(), name="networks"),
     path("networks/<path:id>/", views.Network.as_view(), name="network"),
     path("saps/", lists.Systems.as_view(), name="systems"),
     path("saps/<path:id>/", saps.System.as_view(), name="saps"),
+    path("balance/<path:id>/", balance.BalancePanel.as_view(), name="network-balance"),
     path("energy/<slug:kind>/<path:id>/", panels.Energy.as_view(), name="network-energy"),
 ]

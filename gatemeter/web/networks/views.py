@@ -8,7 +8,7 @@ from django.db.models import Q
 
 from gatemeter.web import addresses, listings, related, wording
 from gatemeter.web.fields import OnDay, valid_values
-from gatemeter.web.networks import drawing, panels
+from gatemeter.web.networks import balance, drawing, panels
 from gatemeter.web.networks.lists import SECONDARY_TYPES, today_of
 from gatemeter.web.pages import Page
 from gatemeter.web.points.facts import Fact
@@ -47,6 +47,7 @@ class Network(Page):
         key, row = members.columns[0], _registered(tree, day)
         inside = [point for network in tree.walk() for point in network.points]
         hidden = sum(network.hidden for network in tree.walk())
+        metered = _metered_as(tree, row)
         return {
             "title": tree.description or tree.id,
             "lede": f"{_type_of(tree, row)} {tree.id} on {wording.shown(day)}",
@@ -63,7 +64,8 @@ class Network(Page):
             "nested": len({network.id for network in tree.walk()}) - 1,
             "finding_count": findings.height,
             "unsubtracted": UNSUBTRACTED.get(row.get("kind", "")),
-            "energy_address": self.energy_address(tree, row, on),
+            "balance_address": metered and balance.address(metered[1], on),
+            "energy_address": metered and panels.address(*metered, on),
             "findings": related.findings_listing(self.request, findings),
             "members": listings.of_frame(
                 self.request,
@@ -84,14 +86,13 @@ class Network(Page):
         unless = "" if self.viewer.operator else ", or you hold no role in it"
         raise NotFound(f"there is no network {quoted(id)} {f'on {on}' if on else 'today'}{unless}")
 
-    def energy_address(
-        self, tree: trees.Network, row: dict[str, Any], on: date | None
-    ) -> str | None:
-        if tree.kind is not Kind.SECONDARY:
-            return panels.address(tree.kind, tree.id, on)
-        nsps = {_nsp_of(point) for point in tree.points if _is_embedded(point)}
-        embedded = row.get("kind") == "embedded" and len(nsps) == 1
-        return panels.address(Kind.NSP, nsps.pop(), on) if embedded else None
+
+def _metered_as(tree: trees.Network, row: dict[str, Any]) -> tuple[Kind, str] | None:
+    """The network whose gate meter it has: itself, or a secondary network's own NSP."""
+    if tree.kind is not Kind.SECONDARY:
+        return tree.kind, tree.id
+    nsps = {_nsp_of(point) for point in tree.points if _is_embedded(point)}
+    return (Kind.NSP, nsps.pop()) if row.get("kind") == "embedded" and len(nsps) == 1 else None
 
 
 def _nsp_of(point: trees.Point) -> str:

@@ -162,6 +162,8 @@ ROWS = [
     Row("POST uploads/{upload}/retry/", submitters(202, 404)),
     Row(f"GET readings/{PARENT}/?by=day", (404, 200, 200, 200), "2025-07-01"),
     Row("GET readings/SYL0112KIPT/", HIDDEN, "20.0"),
+    Row("GET balance/MALL/?from=2025-07-01&to=2025-07-01", HIDDEN, "unmetered_kwh"),
+    Row("GET balance/SYL0112KIPT/?from=2025-07-01&to=2025-07-01", HIDDEN, "20.0"),
     Row("GET imports/", OPEN),
     Row("POST imports/{import}/withdraw/", OPERATORS, "child.csv", operator=200),
     Row("GET runs/", OPEN),
