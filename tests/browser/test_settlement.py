@@ -47,7 +47,8 @@ def test_a_retailer_traces_a_statement_line_to_an_interval(sign_in, accessible):
 
     follow(page, day.get_by_role("link"))
     arithmetic = page.locator("#arithmetic")
-    paid = re.search(r"= (\S+), paid", arithmetic.inner_text())[1]
+    expect(page.locator("#answer")).to_contain_text(f"${abs(billed):,}")
+    paid = re.search(r"= (\S+), paid", arithmetic.text_content())[1]
     assert round(Decimal(paid.replace("$", "")), 2) == billed
     interval = page.locator("#intervals tbody tr").nth(6)
     billed = -dollars(interval.locator("td").last)
@@ -55,7 +56,7 @@ def test_a_retailer_traces_a_statement_line_to_an_interval(sign_in, accessible):
     follow(page, interval.get_by_role("link"))
     expect(page.get_by_role("heading", level=1)).to_have_text(re.compile(f"{nmi} .*, interval 7"))
     expect(page.get_by_text("00:30 to 00:35, in run")).to_be_visible()
-    expect(arithmetic.get_by_role("heading", name="Children")).to_be_visible()
+    expect(page.locator("#inside").get_by_role("heading", name="Children")).to_be_visible()
     expect(arithmetic).to_contain_text(f"-${billed}, paid by")
     accessible(page)
 

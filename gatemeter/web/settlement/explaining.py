@@ -11,7 +11,7 @@ import polars as pl
 
 from gatemeter.web import listings, wording
 from gatemeter.web.charts import Chart, Series
-from gatemeter.web.settlement import terms
+from gatemeter.web.settlement import before_losses, summing_up, terms
 from gatemeter.web.settlement.addresses import Link, to
 from gatemeter.web.settlement.pages import SettlementPage, whole_number, with_figures
 from marketfiles.common import dates
@@ -101,7 +101,42 @@ class Explanation(SettlementPage):
             "later": later,
             # The first line repeats the title.
             "steps": steps_of(found.lines[1:], links),
-        } | (self.intervals(settled, row, clock, address) if row["settled"].item() else {})
+            **self.answer(found.data, market, links),
+            **self.unadjusted(settled, point, interval),
+            **(
+                self.intervals(settled, row, clock, address, interval)
+                if row["settled"].item()
+                else {}
+            ),
+        }
+
+    def answer(self, data: dict[str, Any], market: Market, links: dict[str, str]) -> dict[str, Any]:
+        found = (summing_up.of_nmi if market is Market.NEM else summing_up.of_icp)(data)
+        content = {"sum": found, "gaps": data["gaps"], "provisional": data.get("provisional")}
+        if found and found.amount is not None:
+            way = "by" if found.amount < 0 else "to"
+            content["amount"] = wording.money(abs(found.amount))
+            content["paid"] = f"Paid {way} {data['participant'] or 'nobody'}"
+        if inside := summing_up.inside(data):
+            heading, rows, not_shown = inside
+            key = rows.columns[0]
+            listing = listings.of_frame(
+                self.request,
+                rows.with_columns(figures.to_places(pl.selectors.decimal(), 3)),
+                name="inside",
+                empty="There are none to show.",
+                links={key: lambda row: links.get(row[key])},
+            )
+            content |= {"inside": listing, "inside_heading": heading, "not_shown": not_shown}
+        return content
+
+    def unadjusted(self, day: Day, point: str, interval: int | None) -> dict[str, Any]:
+        if day.gaps.filter(pl.col("code").is_in(before_losses.GAP_CODES), id=point).is_empty():
+            return {}
+        found = before_losses.networks(
+            day.run.market, [point], day.date, day.date, self.viewer, interval=interval
+        )
+        return {"lacks_factor": True, "before_losses": found}
 
     def readable(self, day: Day, points: set[str]) -> pl.Series:
         spans = access.readable(
@@ -138,7 +173,12 @@ class Explanation(SettlementPage):
         ]
 
     def intervals(
-        self, day: Day, row: pl.DataFrame, clock: list[str], address: Callable[[int], str]
+        self,
+        day: Day,
+        row: pl.DataFrame,
+        clock: list[str],
+        address: Callable[[int], str],
+        chosen: int | None,
     ) -> dict[str, Any]:
         [stored] = day.intervals(row)
         consumption, generation, ufe = stored.consumption[0], stored.generation[0], stored.ufe[0]
@@ -152,6 +192,17 @@ class Explanation(SettlementPage):
         if in_nem and self.viewer.acts_for(row["participant"].item()):
             rows = rows.hstack(_money(day, row, generation - consumption - ufe))
         name = terms.TERMS[day.run.market].interval
+        listing = listings.of_frame(
+            self.request,
+            rows,
+            name="intervals",
+            empty="",
+            links={key: lambda row: address(row[key])},
+        )
+        listing.table.row_attrs = {"class": lambda record: "table-info" * (record[key] == chosen)}
+        if chosen and not any(name.startswith("intervals-") for name in self.request.GET):
+            size = listings.ROWS_PER_PAGE
+            listing.table.paginate(per_page=size, page=(chosen - 1) // size + 1)
         return {
             "intervals_heading": f"{name.capitalize()}s of the day",
             "chart": Chart(
@@ -166,13 +217,7 @@ class Explanation(SettlementPage):
                 ],
                 [address(number) for number in numbers],
             ),
-            "intervals": listings.of_frame(
-                self.request,
-                rows,
-                name="intervals",
-                empty="",
-                links={key: lambda row: address(row[key])},
-            ),
+            "intervals": listing,
         }
 
 

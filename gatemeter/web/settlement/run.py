@@ -12,7 +12,7 @@ from gatemeter.services.runs.starting import start_run
 from gatemeter.web import listings
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.listings import Row
-from gatemeter.web.settlement import columns, sums, terms
+from gatemeter.web.settlement import before_losses, columns, sums, terms
 from gatemeter.web.settlement.addresses import of_point, to
 from gatemeter.web.settlement.pages import RunPage
 from gatemeter.web.settlement.stale import listing_of, revision_of
@@ -124,7 +124,12 @@ class OneRun(RunPage):
                 return None
             return of_point("explain", id=row["id"] or "", run=run.pk, date=row["date"])
 
+        unadjusted = listed.filter(pl.col("code").is_in(before_losses.GAP_CODES))["id"].to_list()
         return {
+            "lacks_factor": bool(unadjusted),
+            "before_losses": before_losses.networks(
+                run.market, unadjusted, run.first_day, run.last_day, self.viewer
+            ),
             "gaps_listed": listed.height,
             "gaps": listings.of_frame(
                 self.request,

@@ -7,7 +7,10 @@ from datetime import date
 
 from gatemeter.web.settlement import sums
 from gatemeter.web.settlement.explaining import starts
+from registry import operations
 from registry.markets import Market
+from registry.tables import NMIS
+from settlement.runs.operations import settle
 from tests.gatemeter.web.pages import CHILD, PARENT, RESIDUAL_ICP
 
 
@@ -105,3 +108,36 @@ def test_trading_periods_follow_the_clock_when_daylight_saving_ends():
     times = [f"{moment:%H:%M}" for moment in starts(Market.NZ, date(2025, 4, 6), 50)]
     assert times[4:9] == ["02:00", "02:30", "02:00", "02:30", "03:00"]
     assert times[-1] == "00:00"
+
+
+def test_an_explanation_leads_with_its_sum_and_then_its_children(runs, visit):
+    """The fact sheet's first parent: 10,000 less children of 5,000 and 3,000, at DLF 1.01."""
+    page = visit("parent").open(f"/explain/{PARENT}/")
+    assert "$199.39 Paid by RETAILA" in page.text
+    assert page.rows("terms") == [
+        ["Gate meter", "10,000.000"],
+        ["Losses, DLF 1.01", "+100.000"],
+        ["On-market children", "-8,080.000"],
+        ["Settled", "2,020.000"],
+    ]
+    assert page.rows("inside")[0][:3] == [CHILD, "5,050.000", "5,000.000"]
+
+    listed = visit("parent").open(f"/explain/{PARENT}/?interval=217").rows("intervals")
+    assert "217" in [row[0] for row in listed]
+
+
+def test_a_residual_icps_sum_starts_at_the_gateway(runs, visit):
+    """Appendix A: 20 x 1.02 - 13.0968 + 5."""
+    steps = visit("trader").open(f"/explain/{RESIDUAL_ICP}/").rows("terms")
+    assert [kwh for _, kwh in steps] == ["20.000", "+0.400", "-13.097", "+5.000", "12.303"]
+
+
+def test_a_run_without_a_dlf_shows_the_metered_difference(runs, visit):
+    with operations.recording(reason="test") as writer:
+        writer.amend(NMIS, {"nmi": PARENT}, start=date(2025, 7, 1), values={"dlf": "NEW1"})
+    run, operator = settle(first=date(2025, 7, 1), last=date(2025, 7, 1)), visit("operator")
+
+    for address in (f"/runs/{run.pk}/", f"/explain/{PARENT}/"):
+        text = operator.open(address).text
+        assert "= 2,000.000 kWh , as metered now before losses" in text
+        assert "Add the factor" in text
