@@ -2,7 +2,8 @@
 
 Anyone can check a request against any point, and a fault's message may name what is there, such as
 its retailer. Where the viewer may not read the point, such a message gives way to the rule's own
-description. The rule, the subject and the dates always stay.
+description. The rule and the dates stay. So does the subject, unless it is inside a network and was
+not asked about: such points are counted.
 """
 
 import re
@@ -17,6 +18,7 @@ from registry.tables import ICPS, NMIS, PARTICIPANTS
 from registry.timeline import Period
 from validation.requests.types import Request
 from validation.rules import catalogue
+from validation.rules.nem import CHILD_OF
 from validation.rules.nem_networks import SHOULD_BE
 from validation.rules.nem_unchecked import anonymous
 from validation.rules.requests import CR_FIELDS, CR_INITIATOR
@@ -38,22 +40,52 @@ def for_viewer(
     if not faults:
         return verdicts
     secrets = _Secrets(viewer, faults)
-    shown = []
+    asked, shown = {request.subject for request in requests}, []
     for verdict, request in zip(verdicts, requests, strict=True):
         rightful = all(fault["rule"] != CR_INITIATOR.code for fault in verdict["errors"])
         has_standing = rightful and viewer.acts_for(request.initiator)
         told = _words([request.initiator, request.subject, *request.changes.values()])
         sides = {
-            side: [
-                _general(fault, severity)
-                if secrets.given_away(fault, has_standing) - told
-                else fault
-                for fault in verdict[side]
-            ]
+            side: _counting(
+                secrets.inside - asked,
+                request,
+                severity,
+                [
+                    _general(fault, severity)
+                    if secrets.given_away(fault, has_standing) - told
+                    else fault
+                    for fault in verdict[side]
+                ],
+            )
             for side, severity in SIDES.items()
         }
         shown.append(verdict | sides)
     return shown
+
+
+def _counting(
+    unnamed: set[str], request: Request, severity: str, faults: list[Answer]
+) -> list[Answer]:
+    """Puts one fault of the request's own subject in place of each rule's at `unnamed` points."""
+    by_rule = defaultdict(list)
+    for fault in faults:
+        if fault["subject"] in unnamed:
+            by_rule[fault["rule"]].append(fault)
+    counted = []
+    for alike in by_rule.values():
+        count = len({fault["subject"] for fault in alike})
+        first, last = ([fault[end] for fault in alike] for end in ("from", "to"))
+        general = _general(alike[0], severity)
+        points = "1 point" if count == 1 else f"{count:,} points"
+        counted.append(
+            general
+            | {
+                "subject": request.subject,
+                "message": f"At {points} inside it: {general['message']}",
+            }
+            | {"from": min(first) if all(first) else None, "to": max(last) if all(last) else None}
+        )
+    return [fault for fault in faults if fault["subject"] not in unnamed] + counted
 
 
 def _reticent(viewer: Viewer, verdict: Answer, request: Request) -> Answer:
@@ -79,6 +111,7 @@ class _Secrets:
         subjects = {fault["subject"] for fault in faults if fault["subject"].isalnum()}
         self.public: dict[str, set[str]] = defaultdict(set)
         self.closed: dict[str, list[Period]] = defaultdict(list)
+        inside, open_ones = set(), set()
         for table in (NMIS, ICPS):
             key, columns = table.key[0], [*table.schema, "id"]
             own = access.scope(viewer, table)
@@ -88,6 +121,10 @@ class _Secrets:
                 known = period if is_own else discovery.REDUCED[table]
                 self.public[subject] |= _words(period.get(name) for name in known)
                 self.closed[subject] += [] if is_own else [period]
+                open_ones |= {subject} if is_own else set()
+                if period.get(CHILD_OF) or period.get("reconciliation_type") in ("EN", "SB"):
+                    inside.add(subject)
+        self.inside = inside - open_ones
         named = _words(fault[part] for fault in faults for part in ("message", "remedy"))
         found = queries.read_among(PARTICIPANTS, "participant", named, columns=["participant"])
         self.participants = set(found["participant"])

@@ -15,7 +15,7 @@ from registry.history import FieldChange
 from registry.tables import DatedTable
 from registry.timeline import Period
 from validation.requests.preview import PointChange, Preview, preview
-from validation.requests.types import Request
+from validation.requests.types import Request, rules_by_reason
 
 WITHHELD = "Withheld"
 MOST_SHOWN = 200
@@ -38,11 +38,15 @@ class Difference:
 
 @dataclass(frozen=True)
 class Review:
-    """Of one request, or of one plan. `verdicts` are in their JSON form."""
+    """Of one request, or of one plan. `verdicts` are in their JSON form.
+
+    `unnamed` counts the other points that change with it, and that the viewer may not read.
+    """
 
     requests: list[Request]
     verdicts: list[dict[str, Any]]
     differences: list[Difference]
+    unnamed: int = 0
 
     @property
     def accepted(self) -> bool:
@@ -51,6 +55,10 @@ class Review:
     @property
     def faults(self) -> list[dict[str, Any]]:
         return faults_of(self.verdicts)
+
+    @property
+    def unchecked(self) -> dict[str, list[str]]:
+        return rules_by_reason(one for v in self.verdicts for one in v.get("unchecked", ()))
 
     @property
     def rows(self) -> list[tuple[Request, str]]:
@@ -98,7 +106,11 @@ def of_previews(viewer: Viewer, previews: Sequence[Preview]) -> list[Review]:
             for point in one.points
             for difference in _differences(point, readable[point.subject], asked[point.subject])
         ]
-        reviews.append(Review(requests, [next(verdicts) for _ in requests], differences))
+        shown = {difference.subject for difference in differences}
+        unnamed = sum(
+            bool(p.fields) and not asked[p.subject] and p.subject not in shown for p in one.points
+        )
+        reviews.append(Review(requests, [next(verdicts) for _ in requests], differences, unnamed))
     return reviews
 
 
