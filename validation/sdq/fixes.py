@@ -1,20 +1,22 @@
 """Offers the one request that would mend a finding, once the gate has accepted it."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from django.db.models import Q
-
-from registry import business_days, codes, queries, timeline
+from registry import business_days, codes, timeline
+from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import ICPS, NMIS
 from registry.timeline import Period
 from validation.models.findings import Finding, State
+from validation.models.requests import OPEN_STATUSES
 from validation.requests import judging
 from validation.requests.adapter import adapter_for
 from validation.requests.drafts import Draft, Store
+from validation.requests.queries import visible
 from validation.requests.terms import CodeBook, Place, Terms
 from validation.requests.types import Request
 from validation.sdq import nem, nz
@@ -26,28 +28,77 @@ ROLE_COLUMNS = {
 
 
 def offer(finding: Finding, *, today: date) -> Request | None:
-    """It runs from the fault's first day, or as far back as the gate allows, to its last."""
-    if finding.state == State.RESOLVED:
-        return None
-    market, day = Market(finding.market), max(finding.start, today)
-    table, mends = POINTS[market]
-    periods = queries.read(table, Q(**{table.key[0]: finding.subject}), queries.on(day)).to_dicts()
+    return offers([finding], today=today).get(finding.pk)
+
+
+def offers(findings: Sequence[Finding], *, today: date) -> dict[int, Request]:
+    """By finding. Each runs from the fault's first day, or as far back as the gate allows, to its
+    last. They are all judged in one pass."""
+    markets, draft = {Market(finding.market) for finding in findings}, Draft(Store())
+    books = {
+        market: CodeBook(market, adapter_for(market).defaults, day=today) for market in markets
+    }
     candidates = [
-        request
-        for period in periods
-        for changes in mends(finding, period, day)
-        for request in _requests(finding, period, changes, today)
+        (finding, request)
+        for finding, period, changes in _mends(findings, draft, today)
+        for request in _requests(
+            finding, period, changes, books[Market(finding.market)], draft, today
+        )
     ]
     # The sort is stable, so likelier changes and earlier codes win a tie.
-    candidates.sort(key=lambda request: (request.initiator != finding.participant, request.start))
-    for verdict in judging.check(candidates, today=today) if candidates else []:
+    candidates.sort(key=lambda pair: (pair[1].initiator != pair[0].participant, pair[1].start))
+    verdicts = judging.check([request for _, request in candidates], today=today)
+    found: dict[int, Request] = {}
+    for (finding, _), verdict in zip(candidates, verdicts, strict=True):
         if verdict.accepted and all(warning.rule != finding.rule for warning in verdict.warnings):
-            return verdict.request
-    return None
+            found.setdefault(finding.pk, verdict.request)
+    return {finding.pk: found[finding.pk] for finding in findings if finding.pk in found}
+
+
+def lodged(findings: Sequence[Finding], *, viewer: Viewer, today: date) -> dict[int, int]:
+    """By finding, an open request that makes its mend, however that request was written."""
+    subjects = {finding.subject for finding in findings}
+    open_ones = defaultdict(list)
+    for record in visible(viewer).filter(subject__in=subjects, status__in=OPEN_STATUSES):
+        open_ones[record.subject].append(record)
+    found = {
+        finding.pk: record.pk
+        for finding in findings
+        for record in open_ones.get(finding.subject, ())
+        if record.reference == _reference(finding)
+    }
+    others = [f for f in findings if f.subject in open_ones and f.pk not in found]
+    for finding, _, changes in _mends(others, Draft(Store()), today):
+        for record in open_ones[finding.subject]:
+            if changes.items() <= record.changes.items():
+                found[finding.pk] = record.pk
+    return found
+
+
+def _reference(finding: Finding) -> str:
+    return f"finding-{finding.pk}"
+
+
+def _mends(
+    findings: Sequence[Finding], draft: Draft, today: date
+) -> Iterator[tuple[Finding, Period, dict[str, Any]]]:
+    for market, (table, mends) in POINTS.items():
+        own = [f for f in findings if f.market == market and f.state != State.RESOLVED]
+        draft.store.load(table, table.key[0], (finding.subject for finding in own))
+        for finding in own:
+            day = max(finding.start, today)
+            for period in draft.periods(table, finding.subject):
+                if period["start"] <= day < period["end"]:
+                    yield from ((finding, period, one) for one in mends(finding, period, day))
 
 
 def _requests(
-    finding: Finding, period: Period, changes: Mapping[str, Any], today: date
+    finding: Finding,
+    period: Period,
+    changes: Mapping[str, Any],
+    book: CodeBook,
+    draft: Draft,
+    today: date,
 ) -> Iterator[Request]:
     market = Market(finding.market)
     adapter, kind = adapter_for(market), POINTS[market][0].key[0]
@@ -58,11 +109,10 @@ def _requests(
         date=period["start"],
         changes=changes,
         end_date=finding.last_day,
-        reference=f"finding-{finding.pk}",
+        reference=_reference(finding),
         kind=kind,
     )
-    place = adapter.place(outline, Draft(Store()))
-    book = CodeBook(market, adapter.defaults, day=today)
+    place = adapter.place(outline, draft)
     for code in dict.fromkeys(code for code, _ in book.scopes()):
         terms = book.terms(code, place)
         if not terms or terms.action != "change":

@@ -14,7 +14,7 @@ from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.findings import freshen_findings
 from gatemeter.web import addresses
-from gatemeter.web.quality.findings import with_network
+from gatemeter.web.quality.findings import is_about_a_code, with_network
 from gatemeter.web.requests import fields, tasks
 from gatemeter.web.requests.actions import ActionPage, Done, errors_on
 from registry.markets import Market
@@ -43,6 +43,11 @@ class FindingPage(ActionPage):
         return with_network(Finding.objects.filter(pk=self.finding.pk)).get().network
 
     @property
+    def lodged(self) -> int | None:
+        found = fixes.lodged([self.finding], viewer=self.viewer, today=clock.today())
+        return found.get(self.finding.pk)
+
+    @property
     def kind(self) -> str:
         """What the subject is. A network is its own network."""
         kinds = ("nmi", "tni") if self.finding.market == Market.NEM else ("icp", "nsp")
@@ -61,11 +66,15 @@ class FindingPage(ActionPage):
             "open_requests": requests.filter(status__in=OPEN_STATUSES).order_by("pk")[:20],
             "may_acknowledge": permissions.submitter_of(self.user).acts_for(finding.participant),
             "by_hand": self.by_hand(),
+            "lodged": self.lodged,
+            "is_about_a_code": is_about_a_code(finding),
             "form": Acknowledgement(),
         }
 
     def _subject_address(self) -> str:
         subject = self.finding.subject
+        if is_about_a_code(self.finding):
+            return "/codes/unknown/"
         if self.kind == "tni":
             return addresses.saps(subject)
         if self.kind == "nsp":
@@ -99,6 +108,9 @@ class Fix(FindingPage):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         freshen_findings()
         finding = self.finding
+        if number := self.lodged:
+            why = "This request, which is still open, mends that finding."
+            return self.report(Done(reverse("web:request", args=[number]), why, messages.INFO))
         offered = fixes.offer(finding, today=clock.today(Market(finding.market)))
         if offered and self.viewer.acts_for(offered.initiator):
             return redirect(tasks.address_of(offered) or self.by_hand())

@@ -1,5 +1,7 @@
 """Findings as a list, counted by rule, network and role."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 from urllib.parse import urlencode
 
@@ -13,6 +15,7 @@ from django.utils.html import format_html
 
 from gatemeter.http import downloads
 from gatemeter.services import clock
+from gatemeter.services.accounts import permissions
 from gatemeter.services.findings import freshen_findings
 from gatemeter.web import listings
 from gatemeter.web.pages import Page
@@ -21,11 +24,18 @@ from registry import codes
 from registry.models import IcpPeriod, NmiPeriod
 from validation.models.findings import Finding, State
 from validation.rules import catalogue
-from validation.sdq import queries, reports
+from validation.sdq import fixes, queries, reports
 
 MOST_COUNTED = 6
+MOST_FIXED = 500
 GROUPINGS = {"rule": "By rule", "network": "By network", "role": "By role"}
 ICP_LENGTH, NMI_LENGTH = 15, 10
+BUTTON = "btn btn-sm btn-outline-primary"
+
+
+def is_about_a_code(finding: Finding) -> bool:
+    """In an own installation, a code that is not loaded is itself the subject of a warning."""
+    return (finding.rule, finding.severity) == ("REF-UNKNOWN", "warning")
 
 
 def with_network(found: QuerySet[Finding]) -> QuerySet[Any]:
@@ -51,15 +61,21 @@ def with_network(found: QuerySet[Finding]) -> QuerySet[Any]:
 
 
 class FindingTable(listings.Table):
-    severity = tables.Column()
-    rule = tables.Column(
-        linkify=lambda record: reverse("web:rule", args=[record.rule]),
-        attrs={"cell": {"class": "text-nowrap"}},
-    )
+    """`lodged` has the request that mends each finding on the page, where there is one."""
+
+    lodged: Mapping[int, int] = MappingProxyType({})
+    may_tick = False
+
+    action = tables.Column("Fix", orderable=False, empty_values=())
     message = tables.Column(
         "Finding",
         linkify=lambda record: reverse("web:finding", args=[record.pk]),
         attrs={"cell": {"class": "prose-cell"}},
+    )
+    severity = tables.Column()
+    rule = tables.Column(
+        linkify=lambda record: reverse("web:rule", args=[record.rule]),
+        attrs={"cell": {"class": "text-nowrap"}},
     )
     network = tables.Column()
     participant = tables.Column("For")
@@ -67,7 +83,6 @@ class FindingTable(listings.Table):
         "From", order_by="start", attrs={"cell": {"class": "text-nowrap"}}
     )
     state = tables.Column()
-    action = tables.Column(orderable=False, empty_values=())
 
     class Meta(listings.Table.Meta):
         order_by = ("severity", "rule")
@@ -81,9 +96,21 @@ class FindingTable(listings.Table):
     def render_action(self, record: Finding) -> str:
         if record.state == State.RESOLVED:
             return ""
+        if number := self.lodged.get(record.pk):
+            address = reverse("web:request", args=[number])
+            return format_html('<a class="tag info" href="{}">Fix lodged: {}</a>', address, number)
+        if is_about_a_code(record):
+            return format_html('<a class="{}" href="/codes/unknown/">Add</a>', BUTTON)
+        about = f"{record.rule} on {record.subject}"
+        tick = format_html(
+            '<input class="form-check-input" type="checkbox" form="fixing" name="finding" '
+            'value="{}" aria-label="Tick {}">',
+            *(record.pk, about),
+        )
         return format_html(
-            '<a class="btn btn-sm btn-outline-primary" href="{}" aria-label="Fix {} on {}">Fix</a>',
-            *(reverse("web:finding-fix", args=[record.pk]), record.rule, record.subject),
+            '<div class="fix">{}<a class="{}" href="{}" aria-label="Fix {}">Fix</a></div>',
+            *(tick if self.may_tick else "", BUTTON),
+            *(reverse("web:finding-fix", args=[record.pk]), about),
         )
 
 
@@ -126,7 +153,13 @@ class Findings(Page):
         )
         chosen = listing.table.data.data
         listing.as_frame = lambda: queries.as_table(chosen)
+        table, may_fix = listing.table, permissions.may_submit(self.user)
+        on_page = [row.record for row in table.page.object_list]
+        table.lodged = fixes.lodged(on_page, viewer=self.viewer, today=clock.today())
+        table.may_tick = may_fix
         return {
+            "may_fix": may_fix and any(one.state != State.RESOLVED for one in on_page),
+            "fixable": min(table.paginator.count, MOST_FIXED),
             "title": "Findings",
             "lede": "Standing data that breaks a rule, where it is yours to mend.",
             "listing": listing,

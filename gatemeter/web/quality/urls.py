@@ -1,10 +1,11 @@
 from django.urls import path
 
-from gatemeter.web.quality import finding, findings, rules, subscriptions
+from gatemeter.web.quality import finding, findings, fixing, rules, subscriptions
 
 urlpatterns = [
     path("findings/", findings.Findings.as_view(), name="findings"),
     path("findings/report/", findings.Report.as_view(), name="findings-report"),
+    path("findings/fix/", fixing.FixMany.as_view(), name="findings-fix"),
     path("findings/<int:id>/", finding.FindingPage.as_view(), name="finding"),
     path("findings/<int:id>/fix/", finding.Fix.as_view(), name="finding-fix"),
     path("rules/", rules.Rules.as_view(), name="rules"),

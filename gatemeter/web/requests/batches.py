@@ -1,4 +1,4 @@
-"""A file of requests, judged and kept between its preview and its lodging."""
+"""A batch of requests, judged and kept between its preview and its lodging."""
 
 import json
 import secrets
@@ -30,21 +30,25 @@ FOLDER = "request-previews"
 KEPT_FOR = timedelta(days=1)
 SHOWN = {
     "row": pl.Int64,
-    **dict.fromkeys(["verdict", "reference", "what", "NMI_or_ICP"], pl.String),
+    **dict.fromkeys(["NMI_or_ICP", "verdict", "changes"], pl.String),
     "from": pl.Date,
-    **dict.fromkeys(["lodged_by", "changes", "problems"], pl.String),
+    **dict.fromkeys(["what", "lodged_by", "reference", "problems"], pl.String),
 }
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`rows` are for showing. `accepted` are the requests to lodge, in their JSON form."""
+    """`rows` are for showing. `accepted` are the requests to lodge, in their JSON form.
+
+    A batch of `fixes` was made from findings, and any other from a file.
+    """
 
     name: str
     together: bool
     warnings: list[str]
     rows: list[dict[str, Any]]
     accepted: list[dict[str, Any]]
+    fixes: bool = False
 
     @property
     def rejected(self) -> int:
@@ -69,6 +73,18 @@ def judge(user: "User", file: UploadedFile, *, together: bool) -> Batch:
         ]
     if not requests:
         raise InputError(f"{upload.name} holds no requests")
+    return of_requests(user, upload.name, requests, together=together, warnings=warnings.lines())
+
+
+def of_requests(
+    user: "User",
+    name: str,
+    requests: list[Request],
+    *,
+    warnings: list[str],
+    together: bool = False,
+    fixes: bool = False,
+) -> Batch:
     may.require_checker(user, requests, together=together)
     today = request_shapes.today_of(requests)
     previews = preview(requests, today=today, together=together, lodging=True)
@@ -82,7 +98,7 @@ def judge(user: "User", file: UploadedFile, *, together: bool) -> Batch:
         for request, verdict in zip(found.requests, found.verdicts, strict=True):
             rows.append(_row(len(rows) + 1, request, verdict, changes.get(request.subject, [])))
             accepted += [request.as_json()] if verdict["accepted"] else []
-    return Batch(upload.name, together, warnings.lines(), rows, accepted)
+    return Batch(name, together, warnings, rows, accepted, fixes)
 
 
 def _row(number: int, request: Request, verdict: dict[str, Any], changes: list[str]) -> Any:

@@ -96,7 +96,11 @@ class BatchPreview(ActionPage):
         return {
             "title": f"Preview of {batch.name}",
             "lede": "Nothing has been lodged yet.",
-            "trail": [("Upload requests", reverse("web:request-upload"))],
+            "trail": [
+                ("Findings", reverse("web:findings"))
+                if batch.fixes
+                else ("Upload requests", reverse("web:request-upload"))
+            ],
             "batch": batch,
             "listing": listing,
             "may_lodge": all(submitter.acts_for(one["initiator"]) for one in batch.accepted),
@@ -117,5 +121,7 @@ class BatchPreview(ActionPage):
         if late := sum(record.status == Status.REJ for record in lodged):
             message += f" Rejected, because of changes since the preview: {late:,}."
         return Done(
-            reverse("web:requests"), message, messages.WARNING if late else messages.SUCCESS
+            reverse("web:findings" if batch.fixes else "web:requests"),
+            message,
+            messages.WARNING if late else messages.SUCCESS,
         )

@@ -1,0 +1,87 @@
+"""An ENM's own installation: a sheet, its balance, and thirty fixes."""
+
+from datetime import date, timedelta
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.mdff import day, details, nem12
+from tests.support import CASES
+
+pytestmark = pytest.mark.slow
+
+GATE, SHEET = "4311235759", CASES / "portal" / "children.csv"
+CHILDREN = [f"71050000{n:02}" for n in range(1, 41)]
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def readings():
+    """A fortnight in which each child uses 24 kWh a day, until the last one's meter stops."""
+    days = [f"{date(2025, 7, 1) + timedelta(n):%Y%m%d}" for n in range(14)]
+    rows = [details(GATE), *(day(21, on=on, first=["23"] * 12) for on in days)]
+    for nmi in CHILDREN:
+        stops = nmi == CHILDREN[-1]
+        rows += [details(nmi), *(day(0 if stops and on > days[10] else 0.5, on=on) for on in days)]
+    return nem12(*rows)
+
+
+def test_an_enm_corrects_a_sheets_columns_and_finds_a_dead_meter(company, accessible, write):
+    page = company.set_up("MYENM", "ENM")
+    sheet = write("flats.csv", SHEET.read_text().replace("Meter Serial", "Asset"))
+    page.goto("/meter-data/")
+    page.get_by_label("Files", exact=True).set_input_files([sheet, write("m.csv", readings())])
+    press(page, "Upload")
+    preview = page.locator("#s0-preview")
+    expect(preview).to_contain_text("7105000001")
+    expect(preview).not_to_contain_text("EM210001")
+    page.get_by_label("Asset").select_option("meter_serial")
+    expect(preview).to_contain_text("EM210001")
+    facts = {"Embedded network ID": "TOWER", "First day": "2025-01-01", "TNI": "NSW2"}
+    for label, value in (facts | {"DLF code": "HLVL", "Retailer (FRMP)": "ER"}).items():
+        page.get_by_label(label, exact=True).fill(value)
+    accessible(page)
+    press(page, "Load all 2 files")
+    expect(page.get_by_role("status").first).to_contain_text("The files were loaded")
+
+    page.goto("/networks/TOWER/")
+    balance = page.locator("#balance")
+    # 14 days of 12 x 23 + 36 x 21 at the gate, less 40 x 24, and three days of the dead meter.
+    expect(balance.locator(".tile", has_text="Gate meter")).to_contain_text("14,448.0 kWh")
+    expect(balance.locator(".tile", has_text="Unmetered")).to_contain_text("1,080.0 kWh")
+    expect(page.locator("#odd-days")).to_contain_text(f"Nothing was read at {CHILDREN[-1]}")
+    expect(balance.locator('[data-chart="drawn"]')).to_have_count(2)
+    accessible(page)
+
+
+def test_an_enm_fixes_thirty_findings_in_one_go(company, accessible, write):
+    page = company.set_up("MYENM", "ENM")
+    parent = (
+        f"nmi,from,status,classification,tni,dlf,frmp\n{GATE},2025-01-01,A,LARGE,NSW2,HLVL,ER\n"
+    )
+    company.site("import", SHEET, write("gate.csv", parent), "--set", "embedded_network=TOWER")
+    company.site(
+        "import", write("lr.csv", "nmi,lr\n" + "".join(f"{n},OLD\n" for n in CHILDREN[:30]))
+    )
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.goto("/findings/?findings-rule=EN-LR")
+    fix = page.get_by_role("link", name="Fix EN-LR on").first
+    fix.scroll_into_view_if_needed()
+    assert page.evaluate("document.querySelector('#findings .table-responsive').scrollLeft") == 0
+    accessible(page)
+    company.submissions.clear()
+
+    press(page, "Fix all 30")
+    accessible(page)
+    press(page, "Lodge 30 accepted requests")
+
+    expect(page.get_by_role("status").first).to_contain_text("30 requests lodged")
+    assert len(company.submissions) == 2
+    page.goto("/findings/?findings-rule=EN-LR")
+    expect(page.get_by_role("link", name="Fix lodged")).to_have_count(25)
+    page.goto("/requests/")
+    box = page.get_by_role("cell", name=CHILDREN[29]).bounding_box()
+    assert box["x"] + box["width"] <= 390
+    accessible(page)

@@ -1,0 +1,65 @@
+"""Fixing findings together, taking a child on-market, and what a form says and when."""
+
+from gatemeter.services.accounts.models import Level
+from gatemeter.services.accounts.operations import create_user
+from registry import operations
+from registry.tables import NMIS
+from tests.gatemeter.web.tasks.market import FAULTY, FLATS, GATE, OFF_MARKET, TODAY
+from validation.models.findings import Finding
+from validation.models.requests import ChangeRequest
+
+ON_MARKET = {"nmi": OFF_MARKET[0], "date": "2025-07-21", "initiator": "ENMONE", "frmp": "RETAILC"}
+
+
+def lodged(market):
+    found = ChangeRequest.objects.filter(pk__gt=market.lodged).order_by("pk")
+    return list(found.values_list("code", "initiator", "subject", "changes", "status"))
+
+
+def test_ticked_findings_are_fixed_as_one_batch_and_then_say_so(market, visit):
+    with operations.recording(reason="test") as writer:
+        for flat in FLATS[3:7]:
+            writer.amend(NMIS, {"nmi": flat}, start=TODAY, values={"lr": "RETAILC"})
+    enm = visit("enm")
+    assert len(enm.open("/findings/").main.xpath(".//input[@name='finding']")) == 5
+    ticked = Finding.objects.filter(subject__in=FLATS[3:5]).values_list("pk", flat=True)
+
+    preview = enm.post("/findings/fix/", finding=list(ticked))
+    assert lodged(market) == []
+    listed = enm.post(preview.address)
+
+    assert lodged(market) == [
+        ("5061", "ENMONE", flat, {"lr": "RETAILA"}, "REQ") for flat in FLATS[3:5]
+    ]
+    assert listed.text.count("Fix lodged") == 2
+    assert "Fix lodged" in enm.open(f"/findings/{ticked[0]}/").text
+    rest = enm.post("/findings/fix/?findings-rule=EN-LR", all="")
+    assert "2 findings left out, as a fix is already lodged" in rest.text
+    assert {row[0] for row in rest.rows("verdicts")} == {"1", "2", "3"}
+
+
+def test_a_fix_that_was_written_by_hand_counts_as_lodged(market, visit):
+    enm, change = visit("enm"), {"nmi": FAULTY, "date": "2025-07-21", "initiator": "ENMONE"}
+    enm.post("/requests/new/change-child/", **change, address="Elsewhere")
+    assert "Fix lodged" not in enm.open("/findings/").text
+
+    enm.post("/requests/new/change-child/", **change, lr="RETAILA")
+    assert "Fix lodged" in enm.open("/findings/").text
+
+
+def test_nobody_fixes_what_is_not_theirs(market, visit):
+    visit("reader").post("/findings/fix/", all="", expect=403)
+    assert (
+        "Tick the findings" in visit("outsider").post("/findings/fix/", finding=market.finding).text
+    )
+
+
+def test_a_strangers_verdict_counts_a_parents_children(market, visit):
+    """All the flats but the faulty one have the parent's retailer as their LR."""
+    create_user("retailing", memberships={"SAPSGEN": Level.SUBMITTER})
+    for name, id in (("retailing", "SAPSGEN"), ("outsider", "ENMTWO")):
+        asked = f"/requests/new/change-retailer/?nmi={GATE}&date=2025-07-21&initiator={id}"
+        page = visit(name).open(asked)
+        assert not [flat for flat in FLATS if flat in page.source]
+        assert "29 children that you may not see" in page.text
+    assert "At 29 points inside it" in page.text
