@@ -16,6 +16,7 @@ from registry import codes, installation, merging, partial, queries, timeline
 from registry.loaders import ImportJob, Loader
 from registry.merging import Rows
 from registry.tables import METERS, NMIS, PARTICIPANTS
+from registry.tables.addresses import packed
 from registry.tables.children import CHILDREN, PARENT_FACTS
 from registry.timeline import Period
 
@@ -77,7 +78,7 @@ class _Sheet:
 
     def __init__(self, table: Table, job: ImportJob) -> None:
         self.name, self.job, self.problems = table.name, job, Problems()
-        self.frame = table.frame
+        self.frame = packed(table.frame)
         self.queued = [rows for _, rows in job.dated]
         nmis = pl.concat([self.frame["nmi"], self.frame["parent_nmi"]]).unique().to_frame("nmi")
         known = partial.timelines(NMIS, nmis, self.queued)

@@ -14,6 +14,7 @@ from registry.access import Viewer
 from registry.tables import (
     EMBEDDED_NETWORKS,
     ICPS,
+    METERS,
     NMIS,
     NSPS,
     SECONDARY_NETWORKS,
@@ -31,6 +32,7 @@ REDUCED = {
 }
 MOST_DISCOVERED = 100
 MOST_WORDS = 12
+SHORTEST_SERIAL_START, LONGEST_SERIAL = 5, 20
 
 SPELLINGS = [
     {"street", "st"},
@@ -46,6 +48,8 @@ SPELLINGS = [
     {"boulevard", "blvd", "bvd"},
     {"lane", "ln"},
     {"mount", "mt"},
+    {"unit", "u"},
+    {"apartment", "apt"},
 ]
 
 
@@ -99,7 +103,7 @@ def discover(
 
 
 def search(viewer: Viewer, text: str, day: date, *, most: int = 20) -> list[Hit]:
-    """Codes and the viewer's own points, by id or its start; failing that, by their words.
+    """Codes and the viewer's own points, by id, meter serial or its start; or else by words.
 
     An id is found whichever days it is readable on. An address is matched on `day`.
     """
@@ -118,6 +122,7 @@ def search(viewer: Viewer, text: str, day: date, *, most: int = 20) -> list[Hit]
             within = {f"{key}__range": (prefix, prefix + "Z" * 20), f"{key}__startswith": prefix}
             hits += _hits(table, Q(**within), access.scope(viewer, table), most=most)
     if not any(hit.kind in ("nmi", "icp") for hit in hits):
+        hits += _by_serial(viewer, text.upper(), most=most)
         for table in code_tables:
             hits += _hits(table, Q(description__icontains=text), queries.on(day), most=most)
         with suppress(InputError):
@@ -126,6 +131,15 @@ def search(viewer: Viewer, text: str, day: date, *, most: int = 20) -> list[Hit]
                 hits += _hits(table, at_address(text), queries.on(day), own, most=most)
     distinct = {(hit.kind, hit.id): hit for hit in hits}.values()
     return sorted(distinct, key=lambda hit: hit.id not in (start, text.upper()))[:most]
+
+
+def _by_serial(viewer: Viewer, text: str, *, most: int) -> list[Hit]:
+    """A whole serial, with or without its first zeros, or the start of a longer one."""
+    wanted = Q(serial__in=[text.lstrip("0").zfill(width) for width in range(1, LONGEST_SERIAL + 1)])
+    if len(text) >= SHORTEST_SERIAL_START:
+        wanted |= Q(serial__range=(text, text + "Z" * 20), serial__startswith=text)
+    rows = METERS.rows.filter(wanted, access.scope(viewer, METERS)).values_list("nmi", "serial")
+    return [Hit("nmi", nmi, f"Meter {serial}") for nmi, serial in sorted(rows[: most * 5])]
 
 
 def _hits(table: DatedTable, *where: Q, most: int) -> list[Hit]:

@@ -15,6 +15,7 @@ from registry.tables import DatedTable
 def as_table(table: DatedTable, periods: pl.DataFrame) -> pl.DataFrame:
     """The table's columns in order, with inclusive dates, sorted by subject and date."""
     ordered = periods.sort(*table.key, "start")
+    ordered = table.packed.unpack(ordered) if table.packed else ordered
     shown = ordered.with_columns(*timeline.inclusive_dates(), **table.shown)
     frame = shown.select(column.name for column in table.columns)
     return frame.with_columns(without_spare_zeros(s) for s in frame if s.dtype.is_decimal())

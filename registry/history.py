@@ -67,7 +67,7 @@ def shown(value: object) -> str:
 
 def differences(table: DatedTable, before: list[Period], after: list[Period]) -> list[FieldChange]:
     """Where two timelines of one subject differ. A day with no period has every field blank."""
-    skipped = {"start", "end", *table.key, *table.derived}
+    skipped = {"start", "end", *table.key, *table.unseen}
     return [
         FieldChange(field, **span)
         for field in table.schema

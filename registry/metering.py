@@ -1,9 +1,12 @@
-"""Which streams an NMI's meters, registers and datastreams say that it has."""
+"""What an NMI's meters, registers and datastreams say of its streams and its readings."""
 
 from collections.abc import Collection
 from datetime import date
+from importlib import import_module
+from typing import Protocol, cast
 
 import polars as pl
+from django.conf import settings
 
 from registry import queries
 from registry.tables import DATASTREAMS, METERS, REGISTERS, DatedTable
@@ -12,6 +15,7 @@ from registry.tables.metering import ACTIVE, REMOVED
 STREAMS = dict.fromkeys(["nmi", "suffix", "profile"], pl.String()) | dict.fromkeys(
     ["start", "end"], pl.Date()
 )
+STRANGERS = {"nmi": pl.String(), "serial": pl.String(), "first": pl.Date(), "last": pl.Date()}
 INTERVAL_ENERGY, ACCUMULATED = "^[EB].$", "^[0-9].$"
 
 
@@ -56,6 +60,36 @@ def active_streams(
     )
     both = pl.concat(rows.select(list(STREAMS)) for rows in (from_datastreams, from_registers))
     return both.unique().sort("nmi", "start", "suffix")
+
+
+class MeterLog(Protocol):
+    """What SDQ asks of the meter data, which lives in an app that it may not import."""
+
+    def version(self) -> int:
+        """Rises whenever meter data is loaded or withdrawn."""
+
+    def strangers(
+        self, known: pl.DataFrame, *, nmis: Collection[str] | None, end: date
+    ) -> pl.DataFrame:
+        """As STRANGERS: meters read before `end` that are not `known`, or after their own `end`."""
+
+
+def _meter_log() -> MeterLog:
+    return cast(MeterLog, import_module(settings.METER_LOG))
+
+
+def readings_version() -> int:
+    """Of the meter data, as far as `strangers` could tell one state of it from another."""
+    return _meter_log().version() if METERS.rows.exists() else 0
+
+
+def strangers(meters: pl.DataFrame, *, only_theirs: bool, end: date) -> pl.DataFrame:
+    """Meters that have readings and are not in place among `meters`, at their NMIs or at any."""
+    if meters.is_empty():
+        return pl.DataFrame(schema=STRANGERS)
+    nmis = meters["nmi"].unique().to_list() if only_theirs else None
+    until = pl.when(status=REMOVED).then("start").otherwise("end")
+    return _meter_log().strangers(meters.select("nmi", "serial", end=until), nmis=nmis, end=end)
 
 
 def _on_common_spans(*frames: pl.DataFrame) -> list[pl.DataFrame]:

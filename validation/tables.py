@@ -11,7 +11,7 @@ from marketfiles.common.errors import quoted
 from marketfiles.common.layouts import Column
 from registry import codes
 from registry.business_days import NEW_ZEALAND
-from registry.tables import ICPS, NMIS, NSPS, SECONDARY_NETWORKS, DatedTable
+from registry.tables import ICPS, METERING, NMIS, NSPS, SECONDARY_NETWORKS, DatedTable
 from registry.tables.base import FROM, TO
 from validation.models.terms import (
     Holiday,
@@ -84,6 +84,7 @@ class Several(Cell):
 SUBJECT_TABLES = (NMIS, ICPS, NSPS, SECONDARY_NETWORKS)
 _FIELDS = Several(
     tuple(dict.fromkeys(name for table in SUBJECT_TABLES for name in changeable(table)))
+    + tuple(table.kind for table in METERING)
 )
 _SCOPE = (
     Column("request_code", ReasonCode(), True),

@@ -16,7 +16,7 @@ from registry import queries as registry_queries
 from registry.access import OPERATOR, viewer_for
 from registry.markets import Market
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Status
-from validation.requests import awaiting, following, lifecycle, queries
+from validation.requests import awaiting, following, lifecycle, metering_changes, queries
 from validation.requests import undo as undoing
 
 app = typer.Typer(
@@ -117,7 +117,7 @@ def show(
         lines = [
             *(f"{name}: {v}" for name, v in summary.drop("overdue").to_dicts()[0].items() if v),
             *awaiting.overdue(today=day, among=[id]).values(),
-            *(f"sets {name} to {value or '(none)'}" for name, value in record.changes.items()),
+            *(_setting(name, value) for name, value in record.changes.items()),
             *verdicts.fault_lines(record.as_json()),
             *(f"{s['day']} {s['status']:4} {s['note']} ({s['actor']})" for s in steps),
             *(
@@ -246,3 +246,9 @@ def rights(
 ) -> None:
     """List who may object to each code, and on what grounds."""
     console.emit(queries.rights_table(today=today or clock.today()), format, output)
+
+
+def _setting(name: str, value: Any) -> str:
+    if name in metering_changes.KINDS:
+        return f"sets {metering_changes.in_words(name, value)}"
+    return f"sets {name} to {value or '(none)'}"

@@ -21,7 +21,7 @@ def freshen_findings() -> bool:
     """Whether the findings are up to date. If not, a small registry is checked at once, and a
     large one in the background."""
     last, version = last_refresh(), queries.latest_version()
-    if last and last.day >= clock.today() and last.version == version:
+    if last and last.is_current(clock.today()):
         return True
     if is_quickly_checked():
         refresh_findings(version)

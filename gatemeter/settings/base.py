@@ -32,6 +32,8 @@ INSTALLED_APPS = [
     "gatemeter.web",
 ]
 
+METER_LOG = "settlement.meterdata.serials"  # See registry.metering.MeterLog.
+
 DATABASES = {"default": services.database(variables.text("DATABASE_URL"), home=GATEMETER_HOME)}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 

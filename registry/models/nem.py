@@ -52,6 +52,7 @@ class NmiPeriod(Dated):
     rp = code()
     rolr = code()
     address = text()
+    address_parts = models.TextField(null=True, blank=True)
 
     class Meta:
         verbose_name = "NMI period"

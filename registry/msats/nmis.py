@@ -6,12 +6,14 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import Any
 
+from marketfiles.nem.addresses import Address
 from marketfiles.nem.asexml import cats, envelope, metering, standing
 from marketfiles.nem.asexml.parser import Node
 from registry import timeline
 from registry.msats.facts import Fact, Says
 from registry.msats.values import ValueReader
 from registry.tables import METERING, NMIS, REGISTERS, DatedTable
+from registry.tables.addresses import stored
 
 REQUIRED = ("status", "classification", "tni")
 # Whole master data that names no network says that the NMI is in none.
@@ -68,7 +70,8 @@ class NmiReader:
             self.streams[nmi].append((*span, suffix, row.line))
 
     def response(self, data: Node) -> None:
-        texts = dict(standing.read_standing_data(data).values)
+        given = standing.read_standing_data(data)
+        texts, listed = dict(given.values), given.metering
         suffixes = standing.suffixes_of(texts.pop("streams", None))
         for register in data.descendants("Register"):
             if (suffix := register.value("Suffix")) and register.value("Status") in (None, "C"):
@@ -79,7 +82,6 @@ class NmiReader:
         values = self._values(data, NO_NETWORKS | texts if says is Says.EXISTS else texts)
         nmi, span = self.reader.nmi(data), (self.known_at.date(), timeline.OPEN)
         self._add(data, nmi, says, span, values)
-        listed = metering.read_metering(data)
         for table in METERING:
             keys = [
                 list(self._add_metering(data, nmi, table, Says.EXISTS, span, IN_PLACE | row))
@@ -103,7 +105,7 @@ class NmiReader:
         if start is None or start >= end:
             raise data.refusal(f"the change ends before it starts on {start}")
         texts = dict(change.standing.values)
-        listed = metering.read_metering(data.needed("NMIStandingData"))
+        listed = change.standing.metering
         if not metering.is_detailed(change.code, listed):
             listed = {}
         elif "datastreams" in listed:
@@ -145,7 +147,11 @@ class NmiReader:
             elif column in REQUIRED and text is None:
                 raise node.refusal(f"{column} cannot be cleared")
         kept = (*standing.MASTER_DATA.values(), *standing.ROLE_COLUMNS, "streams", "connection")
-        return self.reader.cells(node, NMIS, {c: text for c, text in texts.items() if c in kept})
+        values = self.reader.cells(node, NMIS, {c: text for c, text in texts.items() if c in kept})
+        if isinstance(address := texts.get("address"), Address):
+            parts = self.reader.cells(node, NMIS, address.parts)
+            values["address"] = Address(values["address"], parts)
+        return values | (stored(values["address"]) if "address" in values else {})
 
     def _no_column(self, node: Node, role: str) -> None:
         message = f"the registry keeps no role {role.upper()[:20]} on an NMI, so it was left out"

@@ -22,6 +22,15 @@ TO = Column("to", Date(), aliases=("to date", "end", "end date", "effective to",
 LOSS_FACTOR = Number(least=Decimal("0.000001"), most=Decimal(10))
 
 
+@dataclass(frozen=True)
+class Packed:
+    """Columns that are stored together, in one `field` that users never see."""
+
+    field: str
+    pack: Callable[[pl.DataFrame], pl.DataFrame]
+    unpack: Callable[[pl.DataFrame], pl.DataFrame]
+
+
 @dataclass(frozen=True, eq=False)
 class DatedTable:
     """A dated table. Its frames hold `start`, `end` and the model's fields; a blank is null.
@@ -38,6 +47,7 @@ class DatedTable:
     shown: Mapping[str, pl.Expr] = field(default_factory=dict)
     faults: Callable[[pl.DataFrame], pl.DataFrame] | None = None
     generic: bool = False
+    packed: Packed | None = None
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -63,8 +73,13 @@ class DatedTable:
     def schema(self) -> dict[str, pl.DataType]:
         stored = {field.name for field in self.model._meta.fields}
         values = {c.name: c.cell.dtype for c in self.columns if c.name in stored}
-        derived = dict.fromkeys(self.derived, pl.String())
-        return {"start": pl.Date(), "end": pl.Date(), **values, **derived}
+        unseen = dict.fromkeys(self.unseen, pl.String())
+        return {"start": pl.Date(), "end": pl.Date(), **values, **unseen}
+
+    @cached_property
+    def unseen(self) -> tuple[str, ...]:
+        """The stored fields that are no columns."""
+        return (*self.derived, *([self.packed.field] if self.packed else []))
 
     @cached_property
     def blank(self) -> Period:

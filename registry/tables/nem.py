@@ -10,7 +10,8 @@ from marketfiles.common.errors import quoted
 from marketfiles.common.identifiers import nmi_checksum
 from marketfiles.common.layouts import Column
 from registry import codes, models
-from registry.tables.base import FROM, LOSS_FACTOR, REQUIRED_FROM, TO, DatedTable
+from registry.tables.addresses import PART_COLUMNS, STORED, packed, unpacked
+from registry.tables.base import FROM, LOSS_FACTOR, REQUIRED_FROM, TO, DatedTable, Packed
 
 NETWORK_ID = Code(longest=10, pattern="[A-Z0-9]+")
 REGION = Choice(codes.REGIONS, {region[:-1]: region for region in codes.REGIONS})
@@ -128,7 +129,9 @@ NMIS = DatedTable(
             for name in codes.NMI_ROLE_COLUMNS
         ),
         Column("address", Text()),
+        *PART_COLUMNS,
     ),
-    shown={"checksum": CHECKSUM},
+    shown={"checksum": CHECKSUM} | {part.name: pl.col(part.name) for part in PART_COLUMNS},
+    packed=Packed(STORED, packed, unpacked),
     faults=_wrong_checksums,
 )

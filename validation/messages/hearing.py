@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from marketfiles.common.errors import Problems, quoted
 from marketfiles.nem.asexml import answers, cats
 from marketfiles.nem.asexml.envelope import Event
 from registry import history, timeline
 from registry.msats.facts import Fact, Says
-from registry.tables import NMIS
+from registry.tables import METERING, NMIS
 from validation.messages import matching
 from validation.models.requests import OPEN_STATUSES, Answer, ChangeRequest, Objection, Status
 from validation.requests import following, msats_rules, notices, queries
+from validation.requests.nem import own_fields
 from validation.requests.terms import Calendar
 
 ACTOR = "MSATS"
@@ -188,15 +190,36 @@ def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
     """The request's fields that the notification leaves out, and its children's new LR."""
     case = following.as_completed(record)
     [request], reported = case.requests, answer.change.standing.values if answer.change else {}
-    where = (answer.at, answer.file, answer.line)
+    said = partial(
+        Fact,
+        known_at=answer.at,
+        file=answer.file,
+        line=answer.line,
+        request=str(answer.request_id or 0),
+    )
+    unsaid = {name: value for name, value in request.changes.items() if name not in reported}
+    end = timeline.end_after(record.end_date)
     for subject, after in case.draft.changed[NMIS].items():
         before = case.draft.before(NMIS, subject)
         if subject != request.subject:
             for one in history.differences(NMIS, before, after):
-                yield Fact(subject, Says.VALUES, one.start, one.end, {one.field: one.after}, *where)
-        elif left_out := {n: value for n, value in request.changes.items() if n not in reported}:
-            says, end = Says.VALUES if before else Says.EXISTS, timeline.end_after(record.end_date)
-            yield Fact(subject, says, request.start, end, left_out, *where)
+                yield said(subject, Says.VALUES, one.start, one.end, {one.field: one.after})
+        elif left_out := own_fields(replace(request, changes=unsaid)):
+            says = Says.VALUES if before else Says.EXISTS
+            yield said(subject, says, request.start, end, left_out)
+    for table in () if answer.change and answer.change.standing.metering else METERING:
+        for row in map(dict, request.changes.get(table.kind, ())):
+            within = tuple(row.pop(name, None) for name in table.key[1:])
+            if None not in within:
+                yield said(
+                    request.subject,
+                    Says.EXISTS,
+                    request.start,
+                    end,
+                    row,
+                    table=table,
+                    within=within,
+                )
 
 
 def _worded(event: Event) -> str:

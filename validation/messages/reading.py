@@ -1,9 +1,11 @@
 """aseXML change requests as the gate's own requests."""
 
+from typing import Any
+
 from marketfiles.common import limits
 from marketfiles.common.errors import Problems
 from marketfiles.common.sources import Source
-from marketfiles.nem.asexml import cats, envelope, parser
+from marketfiles.nem.asexml import cats, envelope, metering, parser
 from validation.requests.parsing import parse_request
 from validation.requests.types import Request
 
@@ -37,13 +39,28 @@ def as_request(change: cats.ChangeData, *, initiator: str, reference: str) -> Re
             "initiator": initiator,
             "nmi": change.standing.nmi,
             "date": change.date,
-            "changes": change.standing.values,
+            "changes": _changes(change),
         }
         | {name: value for name, value in optional.items() if value is not None}
     )
 
 
+def _takes_metering(change: cats.ChangeData) -> bool:
+    code, listed = change.code, change.standing.metering
+    return code.startswith((*metering.METERING_CODES, "510")) and metering.is_detailed(code, listed)
+
+
+def _changes(change: cats.ChangeData) -> dict[str, Any]:
+    values, listed = change.standing.values, change.standing.metering
+    if not _takes_metering(change):
+        return values
+    return {name: value for name, value in values.items() if name != "streams"} | listed
+
+
 def left_out_note(change: cats.ChangeData) -> str | None:
-    if not (names := list(dict.fromkeys(change.standing.left_out))):
+    names = list(dict.fromkeys(change.standing.left_out))
+    if change.standing.metering.keys() - {"datastreams"} and not _takes_metering(change):
+        names.insert(0, f"MeterRegister from code {change.code}")
+    if not names:
         return None
     return f"the registry does not keep {', '.join(name[:60] for name in names[:10])}: left out"

@@ -17,6 +17,7 @@ from registry.queries import history_of
 from registry.tables import NMIS
 from registry.timeline import Period
 from validation.models.requests import Notification, Status
+from validation.requests.metering_changes import KINDS
 from validation.requests.queries import request_of
 from validation.requests.types import Request
 
@@ -94,12 +95,15 @@ def _what_is_not_carried(request: Request) -> list[str]:
 def change_of(request: Request) -> cats.ChangeData:
     nmi = request.subject
     checksum = str(nmi_checksum(nmi)) if NMI_PATTERN.fullmatch(nmi) else None
-    values = {name: None if v is None else str(v) for name, v in request.changes.items()}
+    values = {name: v and str(v) for name, v in request.changes.items() if name not in KINDS}
+    metering = {kind: rows for kind, rows in request.as_json()["changes"].items() if kind in KINDS}
+    if any("serial" not in meter for meter in metering.get("meters", ())):
+        raise InputError(f"the request for {nmi} names no meter's serial, so it has no aseXML form")
     return cats.ChangeData(
         code=request.code,
         date=request.date.isoformat() if request.date else "",
         end_date=request.end_date.isoformat() if request.end_date else None,
-        standing=StandingData(nmi, checksum, values),
+        standing=StandingData(nmi, checksum, values, metering=metering),
     )
 
 

@@ -115,6 +115,7 @@ class Case:
             verdict.add(*claims.faults(request))
             claims.add(request, self.label(self.draft.position))
             same = timeline.coalesce(before) == self.draft.periods(table, request.subject)
+            same &= all(step.table is table for step in self.draft.steps_of(self.draft.position))
             # To a stranger, this fault would confirm a guess at who holds a role.
             rightful = all(fault.rule != CR_INITIATOR.code for fault in verdict.errors)
             if same and rightful and not self.lodged_at and not request.flaws:

@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from itertools import chain
 from typing import Any, NamedTuple
 
 from registry import timeline
 from registry.queries import VALUES_PER_QUERY
 from validation.models.requests import OPEN_STATUSES, ChangeRequest
+from validation.requests.metering_changes import KINDS, claimed
 from validation.requests.types import Fault, Request, fault_of
 from validation.rules.requests import CR_CONFLICT
 
@@ -69,4 +71,5 @@ class Claims:
 
 def _fields(changes: Mapping[str, Any]) -> Iterable[str]:
     """A request with no changes moves the point's first day."""
-    return changes or ["start date"]
+    named = (claimed(name, value) if name in KINDS else [name] for name, value in changes.items())
+    return list(chain.from_iterable(named)) or ["start date"]

@@ -41,7 +41,11 @@ class Store:
 
     @cached_property
     def _lacks_participants(self) -> bool:
-        return installation.is_own() or not PARTICIPANTS.rows.exists()
+        return self.is_own or not PARTICIPANTS.rows.exists()
+
+    @cached_property
+    def is_own(self) -> bool:
+        return installation.is_own()
 
 
 class Step(NamedTuple):

@@ -14,6 +14,8 @@ from marketfiles.common.layouts import Column, Layout
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table, read_tables
 from marketfiles.nem.asexml import is_xml
+from registry.tables.addresses import PART_COLUMNS
+from validation.requests import metering_changes
 from validation.requests.parsing import ENVELOPE, kind_of, parse_request, parse_requests
 from validation.requests.types import KINDS, Request
 from validation.tables import SUBJECT_TABLES, changeable
@@ -35,6 +37,7 @@ def _layout() -> Layout:
                 columns[column.name] = Column(
                     column.name, column.cell, False, aliases + column.aliases
                 )
+    columns = {c.name: c for c in (*PART_COLUMNS, *metering_changes.PLAIN.columns)} | columns
     return Layout("requests", tuple(replace(c, cell=AsTyped()) for c in columns.values()))
 
 
@@ -60,7 +63,7 @@ def read_requests(source: Source, *, warnings: Problems) -> list[Request]:
     check_batch = partial(limits.BATCH.check, file=source.name)
     tables = read_tables(source, [LAYOUT], warnings=warnings, on_rows=check_batch)
     check_batch(sum(table.frame.height for table in tables))
-    return [request for table in tables for request in _table_requests(table)]
+    return [request for table in tables for request in _table_requests(table, warnings)]
 
 
 def _json(source: Source, warnings: Problems) -> object:
@@ -74,17 +77,35 @@ def _json(source: Source, warnings: Problems) -> object:
     return json_text.loads(written, file=source.name)
 
 
-def _table_requests(table: Table) -> list[Request]:
+def _table_requests(table: Table, warnings: Problems) -> list[Request]:
     if not set(KINDS) & set(table.frame.columns):
         raise InputError("a requests table needs a column nmi, icp or nsp", file=table.name)
     _refuse_month_first(_dates_of(table), file=table.name)
+    strays = _strays(table.frame.columns)
+    for name in strays:
+        warnings.add(f"column {name} belongs to nothing here, and was left out", file=table.name)
     requests = []
-    for row in table.frame.drop("line").iter_rows(named=True):
+    for row in table.frame.drop("line", *strays).iter_rows(named=True):
         filled = {name: value for name, value in row.items() if value is not None}
         own = ABOUT_THE_REQUEST | {kind_of(filled)}
         changes = {name: filled.pop(name) for name in list(filled) if name not in own}
         requests.append(parse_request(filled | {"changes": changes}))
     return requests
+
+
+def _strays(names: list[str]) -> list[str]:
+    """Headings as common as Type and State mean a meter or an address only beside its others."""
+    families = {
+        ("serial", "suffix", "next_read"): metering_changes.PLAIN.columns,
+        ("address", "street_name", "building", "lot"): PART_COLUMNS,
+    }
+    own = {name for table in SUBJECT_TABLES for name in changeable(table)}
+    return [
+        column.name
+        for leading, columns in families.items()
+        for column in columns
+        if column.name in names and column.name not in own and set(leading).isdisjoint(names)
+    ]
 
 
 def _dates_of(table: Table) -> Iterator[WrittenDate]:

@@ -88,7 +88,7 @@ def replaced_values(request: Request, periods: list[Period]) -> Iterator[Fault]:
         (later["start"], f"{name} {later[name] or '(none)'} from {later['start']}")
         for earlier, later in pairwise(inside)
         for name, value in request.changes.items()
-        if later[name] not in (earlier[name], value)
+        if name in later and later[name] not in (earlier[name], value)
     ]
     if lost:
         yield Fault(

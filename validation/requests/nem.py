@@ -1,17 +1,22 @@
 """Change requests in the NEM."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 
 from marketfiles.common import identifiers
+from marketfiles.common.errors import quoted
+from marketfiles.nem.addresses import is_structured, parts_of
 from registry import codes, timeline
 from registry.markets import Market
 from registry.tables import NMIS, PARTICIPANTS
+from registry.tables.addresses import stored
 from registry.timeline import Period
 from validation.requests import (
     nem_children,
     nem_corrections,
     nem_initiators,
+    nem_metering,
     nem_networks,
     nem_reversals,
     nmi_ranges,
@@ -24,7 +29,7 @@ from validation.requests.terms import Place, Terms
 from validation.requests.types import Fault, Holder, Request, Verdict, fault_of
 from validation.rules.base import Rule
 from validation.rules.nem import CHILD_OF, PARENT_OF
-from validation.rules.requests import CR_DATE, CR_INITIATOR, CR_NMI
+from validation.rules.requests import CR_DATE, CR_FIELDS, CR_INITIATOR, CR_NMI
 from validation.tables import NMI_RANGES
 
 
@@ -44,6 +49,7 @@ class NemAdapter(Adapter):
         store.load(PARTICIPANTS, "participant", (request.initiator for request in requests))
         new = (r.initiator for r in requests if not store.find(NMIS, "nmi", r.subject))
         store.load(NMI_RANGES, "participant", new)
+        nem_metering.prefetch(requests, store)
 
     def place(self, request: Request, draft: Draft) -> Place:
         """That of the NMI on the request's date. With no jurisdiction, its TNI implies one."""
@@ -54,7 +60,9 @@ class NemAdapter(Adapter):
         return Place(values.get("jurisdiction") or implied or None, values.get("classification"))
 
     def spelt_out(self, request: Request, terms: Terms, draft: Draft) -> Request:
-        return nem_reversals.spelt_out(request, draft) if terms.action == "reverse" else request
+        if terms.action == "reverse":
+            return nem_reversals.spelt_out(request, draft)
+        return nem_metering.spelt_out(request, draft)
 
     def subject_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterator[Fault]:
         subject = request.subject
@@ -77,20 +85,27 @@ class NemAdapter(Adapter):
             yield from nem_reversals.faults(request, draft)
 
     def request_faults(self, request: Request, terms: Terms, draft: Draft) -> Iterator[Fault]:
-        if not request.spoils("initiator") and (
-            why := nem_initiators.why_not(request, terms, draft)
-        ):
+        why = None if request.spoils("initiator") else nem_initiators.why_not(request, terms, draft)
+        if why:
             yield fault_of(request, CR_INITIATOR, why)
         if terms.action == "create":
             yield from nmi_ranges.faults(request, draft)
+        # To a stranger, these faults would confirm a guess at a serial.
+        if not why:
+            yield from nem_metering.faults(request, draft)
+        yield from _address_faults(request, draft)
         if any(period["start"] == request.start for period in _frozen(request, draft)):
             message = f"{request.subject} is extinct on {request.date}, so no role there can change"
             remedy = "Choose a date on which the NMI was live, or correct its status first."
             yield fault_of(request, CR_NMI, message, remedy=remedy)
 
+    def apply(self, request: Request, terms: Terms, draft: Draft) -> None:
+        super().apply(request, terms, draft)
+        nem_metering.apply(request, draft)
+
     def applied(self, request: Request, terms: Terms, draft: Draft) -> list[Period]:
         """A change of role stops at the day on which the NMI becomes extinct."""
-        periods = super().applied(request, terms, draft)
+        periods = super().applied(replace(request, changes=own_fields(request)), terms, draft)
         for period in _frozen(request, draft):
             roles = {name: period[name] for name in codes.NMI_ROLE_COLUMNS}
             periods = timeline.overlay(
@@ -119,7 +134,7 @@ class NemAdapter(Adapter):
 
         current = _holders(affected(draft.before(NMIS, request.subject)))
         yield from (Holder(*holder, "current") for holder in current)
-        for step in draft.steps_of(position):
+        for step in (step for step in draft.steps_of(position) if step.table is NMIS):
             holders = _holders(affected(step.periods))
             if step.subject == request.subject:
                 yield from (Holder(*holder, "new") for holder in holders if holder not in current)
@@ -130,6 +145,27 @@ class NemAdapter(Adapter):
         self, original: Request, restoring: Request, draft: Draft, *, today: date
     ) -> list[Request]:
         return nem_corrections.corrections(original, restoring, draft, today=today)
+
+
+def own_fields(request: Request) -> Period:
+    """The changes to the NMI's own periods, as they are stored."""
+    own = {name: value for name, value in request.changes.items() if name in NMIS.schema}
+    return own | (stored(own["address"]) if "address" in own else {})
+
+
+def _address_faults(request: Request, draft: Draft) -> Iterator[Fault]:
+    address = request.changes.get("address")
+    if address and request.code.startswith(("2", "5")) and not is_structured(parts_of(address)):
+        message = (
+            f"the address {quoted(address)} cannot be split into parts without guessing, and MSATS "
+            "takes only structured addresses"
+        )
+        remedy = (
+            "Write it like Unit 1, 1 Acacia Avenue, Dubbo NSW 2830, or give its parts: "
+            "house_number, street_name, street_type, locality, state and postcode."
+        )
+        fault = fault_of(request, CR_FIELDS, message, remedy=remedy)
+        yield fault if draft.store.is_own else replace(fault, severity="warning")
 
 
 def _frozen(request: Request, draft: Draft) -> list[Period]:

@@ -11,6 +11,7 @@ from validation.tables import changeable
 EVERY_FIELD = changeable(NMIS)
 NEEDED_TO_CREATE = ("status", "classification", "jurisdiction", "tni", "dlf", "frmp", "lr", "lnsp")
 DETAILS = ("tni", "dlf", "status", "classification", "address")
+METERS, DATASTREAMS = ("meters", "registers"), ("datastreams",)
 
 
 def _pair(first: int, second: int, description: str, who: str, **terms: Any) -> list[Terms]:
@@ -27,8 +28,8 @@ def _retrospective(code: int, description: str, who: str, **terms: Any) -> Terms
     return _pair(code, code, description, who, **terms)[1]
 
 
-def _creating(required: tuple[str, ...]) -> dict[str, Any]:
-    optional = tuple(name for name in EVERY_FIELD if name not in required)
+def _creating(required: tuple[str, ...], also: tuple[str, ...] = ()) -> dict[str, Any]:
+    optional = tuple(name for name in EVERY_FIELD + also if name not in required)
     return {"action": "create", "required": required, "optional": optional}
 
 
@@ -47,10 +48,23 @@ _ALL = [
     ),
     *_pair(2000, 2001, "Create an NMI", "new LNSP", **_creating(NEEDED_TO_CREATE)),
     *_pair(2020, 2021, "Create a child NMI", "new ENM", **_creating((*NEEDED_TO_CREATE, CHILD_OF))),
+    *_pair(
+        *(2500, 2501, "Create an NMI with its meters and datastreams", "new LNSP"),
+        **_creating(NEEDED_TO_CREATE, METERS + DATASTREAMS),
+    ),
+    *_pair(
+        *(2520, 2521, "Create a child with its meters and datastreams", "new ENM"),
+        **_creating((*NEEDED_TO_CREATE, CHILD_OF), METERS + DATASTREAMS),
+    ),
+    *_pair(3000, 3001, "Create meters and registers", "MPB", optional=METERS, days_to_object=0),
+    *_pair(3050, 3051, "Change meters and registers", "MPB", optional=METERS, days_to_object=0),
+    *_pair(4000, 4001, "Create datastreams", "MDP", optional=DATASTREAMS, days_to_object=0),
+    *_pair(4050, 4051, "Change datastreams", "MDP", optional=DATASTREAMS, days_to_object=0),
     _retrospective(5001, "Backdate the start of an NMI", "LNSP", action="backdate"),
     _retrospective(5021, "Backdate the start of a child", "ENM", action="backdate"),
     *_pair(5050, 5051, "Change an NMI", "LNSP", optional=DETAILS, **_DETAILS),
     *_pair(5060, 5061, "Change a child", "ENM", optional=(*DETAILS, CHILD_OF, "lr"), **_DETAILS),
+    *_pair(5070, 5071, "Change a next read date", "MDP", optional=("meters",), days_to_object=0),
     *_pair(
         *(5080, 5081, "Set or clear a parent's network", "LNSP or ENM"),
         optional=(PARENT_OF,),
@@ -61,7 +75,14 @@ _ALL = [
         required=(CHILD_OF, "lnsp", "lr"),
         optional=("tni", "dlf", "status"),
     ),
-    *_pair(5100, 5101, "Change anything", "NEMM", optional=EVERY_FIELD, **_ANY_TIME),
+    *_pair(
+        5100,
+        5101,
+        "Change anything",
+        "NEMM",
+        optional=EVERY_FIELD + METERS + DATASTREAMS,
+        **_ANY_TIME,
+    ),
     *_pair(6100, 6110, "Change LNSP or ENM", "new LNSP or new ENM", required=("lnsp",)),
     *_pair(6200, 6210, "Change MDP", "FRMP or RP", optional=("mdp",)),
     *_pair(6300, 6301, "Change RP", "FRMP or RP", optional=("rp",)),

@@ -11,9 +11,12 @@ from marketfiles.common import identifiers, limits
 from marketfiles.common.cells import Cell, Code, Date, Integer, Text
 from marketfiles.common.errors import Problems, quoted
 from marketfiles.common.layouts import Column, Layout
+from marketfiles.nem import addresses
+from marketfiles.nem.addresses import Address
 from registry import timeline
-from registry.tables import DatedTable
+from registry.tables import NMIS, DatedTable
 from registry.tables.base import FROM_ALIASES, TO
+from validation.requests import metering_changes
 from validation.requests.adapter import adapter_for
 from validation.requests.types import KINDS, Flaw, Request
 from validation.rules.base import Rule
@@ -153,6 +156,9 @@ class _Parser:
                 self.flaws.append(Flaw(CR_FIELDS, message, "changes"))
             return {}
         changes: dict[str, Any] = {}
+        given = {str(key): value for key, value in given.items()}
+        metering = self._metering(given) if table is NMIS else {}
+        parts = self._address_parts(given) if table is NMIS else {}
         for key, value in given.items():
             column = table.layout.column(str(key))
             if column and column.name == "checksum" and _is_blank(self.given.get("checksum")):
@@ -170,7 +176,38 @@ class _Parser:
                     changes[column.name] = _changed_value(column, value)
                 except ValueError as error:
                     self.flaws.append(Flaw(CR_FIELDS, f"{column.name}: {error}", column.name))
-        return changes
+        if parts and (line := changes.get("address")):
+            changes["address"] = addresses.with_parts(line, parts)
+        elif addresses.is_structured(parts):
+            changes["address"] = Address(addresses.line_of(parts), parts)
+        elif parts:
+            message = (
+                "an address is replaced whole, so its parts need a street_name, locality, state "
+                "and postcode, or the line that they correct in address"
+            )
+            self.flaws.append(Flaw(CR_FIELDS, message, "address"))
+        return changes | metering
+
+    def _metering(self, given: dict[str, Any]) -> dict[str, Any]:
+        code = re.sub(r"\D", "", self._as_typed("code"))
+        try:
+            return metering_changes.take(given, code=code, parse=_changed_value)
+        except ValueError as error:
+            self.flaws.append(Flaw(CR_FIELDS, str(error), "changes"))
+            return {}
+
+    def _address_parts(self, given: dict[str, Any]) -> dict[str, str]:
+        """Takes them out of `given`. A line read from aseXML comes with its own."""
+        line, parts = given.get("address"), {}
+        given |= line.parts if isinstance(line, Address) else {}
+        for key in list(given):
+            if (column := NMIS.layout.column(key)) and column.name in addresses.PARTS:
+                try:
+                    if not _is_blank(value := given.pop(key)):
+                        parts[column.name] = _changed_value(column, value)
+                except ValueError as error:
+                    self.flaws.append(Flaw(CR_FIELDS, f"{column.name}: {error}", "address"))
+        return {name: value for name, value in parts.items() if value}
 
     def _repeats(self, kind: str, value: object) -> bool:
         """A row of the point's table, used as the changes, still holds the identifier."""

@@ -3,8 +3,10 @@
 import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
+from marketfiles.nem.addresses import Address
 from registry import timeline
 from registry.markets import Market
 from validation.rules.base import Rule
@@ -37,7 +39,8 @@ class Request:
     """A change to one NMI, ICP or NSP, as `kind` says. In `changes`, None clears a field.
 
     Values are typed and tidy. Build one from outside input with `parsing.parse_request`, which
-    leaves out what it cannot read and notes that in `flaws`.
+    leaves out what it cannot read and notes that in `flaws`. An NMI's `address` carries the parts
+    that were given for it, and its `meters`, `registers` and `datastreams` are lists of rows.
     """
 
     code: str
@@ -67,6 +70,7 @@ class Request:
 
     def as_json(self) -> dict[str, Any]:
         """The form that a request file holds."""
+        address = self.changes.get("address")
         is_number = self.code.isascii() and self.code.isdecimal() and len(self.code) < 10
         return {
             "reference": self.reference,
@@ -75,7 +79,8 @@ class Request:
             self.kind: self.subject,
             "date": _plain(self.date),
             **({"end_date": _plain(self.end_date)} if self.end_date else {}),
-            "changes": {name: _plain(value) for name, value in self.changes.items()},
+            "changes": _plain(self.changes)
+            | (address.parts if isinstance(address, Address) else {}),
         }
 
 
@@ -161,4 +166,10 @@ def rules_by_reason(unchecked: Iterable[Mapping[str, str]]) -> dict[str, list[st
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    if isinstance(value, Decimal):
+        return f"{value.normalize():f}"
     return value.isoformat() if isinstance(value, datetime.date) else value

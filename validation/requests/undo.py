@@ -10,9 +10,10 @@ from registry import codes, history, operations, timeline
 from registry.markets import Market
 from registry.queries import history_of
 from registry.tables import DatedTable
+from registry.tables.addresses import address_of
 from registry.timeline import Period
 from validation.models.requests import ChangeRequest, Status
-from validation.requests import lodging, queries
+from validation.requests import lodging, nem_metering, queries
 from validation.requests.adapter import adapter_for
 from validation.requests.drafts import Draft, Store
 from validation.requests.lifecycle import NotAllowed
@@ -53,6 +54,8 @@ def corrections(id: int, *, today: date, operator: str | None = None) -> list[Re
                 reference=f"undo of request {members[0].pk}",
             )
             found += adapter.corrections(original, restoring, draft, today=today)
+        for member in members:
+            found += nem_metering.corrections(member.pk, queries.request_of(member), today=today)
     if not found:
         raise NotAllowed(f"nothing that request {id} changed is left to undo")
     return found
@@ -113,6 +116,8 @@ def _to_restore(
             for name in changeable(table)
             if old and name not in kept and old[0][name] != new[0][name] == now[0][name]
         }
+        if "address" in values:
+            values["address"] = address_of(old[0])
         if values or not (old or now[0].get("status") in ("X", "decommissioned")):
             yield {"start": start, "end": end, "values": values}
 

@@ -8,11 +8,20 @@ from typing import cast
 
 import polars as pl
 
-from registry import codes, queries, timeline
+from registry import codes, metering, queries, timeline
 from registry.codes import Role, RoleCategory
 from registry.markets import Market
 from registry.references import REFERENCES, REGISTRATIONS
-from registry.tables import EMBEDDED_NETWORKS, LOSS_CODES, NMIS, PARTICIPANTS, TNIS, DatedTable
+from registry.tables import (
+    DATASTREAMS,
+    EMBEDDED_NETWORKS,
+    LOSS_CODES,
+    METERS,
+    NMIS,
+    PARTICIPANTS,
+    TNIS,
+    DatedTable,
+)
 from registry.timeline import Period
 from validation.rules import nem_unchecked, spans
 from validation.rules.base import Rule, Source
@@ -126,6 +135,32 @@ class NemWorld(World):
             days = (pl.col("start") < period["end"], pl.col("end") > period["start"])
             if period[CHILD_OF] in blank.filter(days)["network"].to_list():
                 yield "EN-LR", f"the FRMP of the parent of {period[CHILD_OF]} is not known"
+
+    @cached_property
+    def datastreams(self) -> pl.LazyFrame:
+        return self._metering(DATASTREAMS, "nmi", "start", "end", "status").lazy()
+
+    @cached_property
+    def with_datastreams(self) -> pl.LazyFrame:
+        """The periods for which any datastreams that there are should have been loaded."""
+        loaded = self.datastreams.group_by("nmi").agg(pl.min("start"), end=timeline.OPEN).collect()
+        if loaded.is_empty():
+            return self._live.clear().lazy()
+        live = self._live.lazy()
+        return spans.during(live, loaded.lazy(), on=["nmi"]) if self.owner else live
+
+    @cached_property
+    def stray_meters(self) -> pl.LazyFrame:
+        """Each `serial` that is not registered, from the `first` day of its readings onwards."""
+        meters = self._metering(METERS, "nmi", "serial", "start", "end", "status")
+        found = metering.strangers(meters, only_theirs=bool(self.owner), end=self.end)
+        return found.lazy().with_columns(start="first", end=timeline.OPEN)
+
+    def _metering(self, table: DatedTable, *columns: str) -> pl.DataFrame:
+        """Every day's rows. The gate has none, since it judges by no rule that reads them."""
+        if not self.is_whole:
+            return pl.DataFrame(schema={name: table.schema[name] for name in columns})
+        return queries.read(table, version=self.version, columns=columns)
 
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         if Role.FRMP in rule.concerns:

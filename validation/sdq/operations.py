@@ -12,6 +12,7 @@ from marketfiles.common.errors import InputError
 from registry import bulk, installation
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
+from registry.metering import readings_version
 from registry.operations import actor_name, exclusive
 from registry.queries import VALUES_PER_QUERY, latest_version
 from validation.models.findings import Finding, FindingCount, Refresh, State
@@ -43,7 +44,7 @@ def refresh(*, today: date) -> Refreshed:
     """
     last = queries.last_refresh()
     today = max(today, last.day) if last else today
-    version = latest_version()
+    version, readings = latest_version(), readings_version()
     # The rules run before the lock is taken, so that requests do not wait for them.
     faults = pl.concat(checks.on_any_day(market, version=version) for market in Market)
     found = checks.from_day(faults, today).unique(IDENTITY, keep="first", maintain_order=True)
@@ -54,7 +55,9 @@ def refresh(*, today: date) -> Refreshed:
             return Refreshed(last.day, unresolved=queries.unresolved(OPERATOR).count())
         refreshed = _record(found, checks.ended_by(faults, today), today)
         _count(found, today)
-        Refresh.objects.update_or_create(day=today, defaults={"version": version})
+        Refresh.objects.update_or_create(
+            day=today, defaults={"version": version, "readings_version": readings}
+        )
     return refreshed
 
 
@@ -68,7 +71,7 @@ def _for_its_participant() -> pl.Expr:
 def refresh_if_stale(*, today: date) -> date:
     """Refreshes if the day or the registry has moved on, and gives the day of the findings."""
     last = queries.last_refresh()
-    if last and last.day >= today and last.version == latest_version():
+    if last and last.is_current(today):
         return last.day
     return refresh(today=today).day
 

@@ -21,7 +21,7 @@ from registry.history import Entry
 from registry.tables import ICPS, NMIS, DatedTable
 
 RECORDS = {NMIS: fields.shape_of_table("Nmi", NMIS), ICPS: fields.shape_of_table("Icp", ICPS)}
-NOT_FILTERS = {"from", "to", "checksum", "address"}
+NOT_FILTERS = {"from", "to", "address", *NMIS.shown}
 
 
 class AsAt(Strict):

@@ -10,6 +10,7 @@ import polars as pl
 from gatemeter.web import addresses, wording
 from registry import codes, queries
 from registry.tables import NMIS, PARTICIPANTS, DatedTable
+from registry.tables.addresses import STORED
 from registry.trees import Kind
 
 LABELS = {
@@ -64,7 +65,7 @@ def role_columns(table: DatedTable) -> list[str]:
 
 
 def standing(table: DatedTable, record: Mapping[str, Any], on: date | None) -> list[Fact]:
-    skipped = {"start", "end", "address", "poc", *table.key, *role_columns(table)}
+    skipped = {"start", "end", "address", STORED, "poc", *table.key, *role_columns(table)}
     return [
         Fact(label(field), in_words(field, value), _address(field, record, on))
         for field, value in record.items()

@@ -7,6 +7,7 @@ from itertools import groupby
 from gatemeter.web.points import facts
 from registry import timeline
 from registry.tables import DatedTable
+from registry.tables.addresses import STORED
 from registry.timeline import Period
 
 ALWAYS_SHOWN = ("status", "tni", "nsp", "embedded_network_parent", "embedded_network_child")
@@ -43,7 +44,7 @@ def draw(table: DatedTable, periods: list[Period], day: date) -> Timeline:
     for field in table.schema:
         values = {period[field] for period in periods}
         wanted = len(values) > 1 or field in (*ALWAYS_SHOWN, *facts.role_columns(table))
-        if wanted and values != {None} and field not in ("start", "end"):
+        if wanted and values != {None} and field not in ("start", "end", STORED):
             runs = groupby(span.get(field) for span in spans)
             bars = [Bar(facts.in_words(field, value), len(list(run))) for value, run in runs]
             rows.append((facts.label(field), bars))

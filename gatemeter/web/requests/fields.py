@@ -29,6 +29,7 @@ from registry.tables import (
     DatedTable,
 )
 from validation.planners.values import read_points
+from validation.requests import metering_changes
 from validation.requests.parsing import CLEAR
 
 MOST_SUGGESTED = 500
@@ -84,6 +85,8 @@ def label_of(column: str) -> str:
 
 def value_of(column: str, value: object) -> str:
     """A value as a page shows it, with the meaning of an NMI's status."""
+    if isinstance(value, list):
+        return metering_changes.in_words(column, value)
     meaning = codes.NMI_STATUSES.get(str(value)) if column == "status" else None
     return f"{value} ({meaning})" if meaning else wording.shown(value)
 

@@ -8,6 +8,7 @@ from lxml import etree
 
 from marketfiles.nem.asexml.addresses import add_address, read_address
 from marketfiles.nem.asexml.envelope import Element, add, add_nillable, add_typed
+from marketfiles.nem.asexml.metering import Metering, Values, add_metering, read_metering
 from marketfiles.nem.asexml.parser import Node
 
 # In the order that MasterData holds them.
@@ -26,8 +27,6 @@ ROLE_SYNONYMS = {"enm": "lnsp", "mc": "rp"}
 # aseXML has no element for `connection`. A schema, and so MSATS, ignores this instruction.
 CONNECTION_INSTRUCTION = "gatemeter-connection"
 
-Values = dict[str, str | None]
-
 
 @dataclass(frozen=True)
 class StandingData:
@@ -37,6 +36,7 @@ class StandingData:
     checksum: str | None
     values: Values
     left_out: tuple[str, ...] = field(default=(), compare=False)
+    metering: Metering = field(default_factory=dict, compare=False)
 
 
 def role_column(role: str) -> str:
@@ -59,9 +59,8 @@ def read_master_data(master: Node) -> Values:
 
 def read_standing_data(data: Node) -> StandingData:
     values: Values = {}
-    left_out = [meters.name for meters in data.children("MeterRegister")]
     known = {"NMI", "MasterData", "RoleAssignments", "DataStreams", "MeterRegister"}
-    left_out += [node.name for node in data.children() if node.name not in known]
+    left_out = [node.name for node in data.children() if node.name not in known]
     if master := data.child("MasterData"):
         values |= read_master_data(master)
         left_out += [node.name for node in master.children() if node.name not in MASTER_DATA]
@@ -82,7 +81,9 @@ def read_standing_data(data: Node) -> StandingData:
         if instruction.target == CONNECTION_INSTRUCTION:
             values["connection"] = (instruction.text or "").strip() or None
     checksum = data.needed("NMI").attribute("checksum")
-    return StandingData(data.needed_value("NMI"), checksum, values, tuple(left_out))
+    return StandingData(
+        data.needed_value("NMI"), checksum, values, tuple(left_out), read_metering(data)
+    )
 
 
 def add_standing_data(parent: Element, standing: StandingData, *, release: str) -> None:
@@ -96,14 +97,10 @@ def add_standing_data(parent: Element, standing: StandingData, *, release: str) 
             assignment = add(assignments, "RoleAssignment")
             add_nillable(assignment, "Party", values[column])
             add(assignment, "Role", column.upper())
-    if suffixes := suffixes_of(values.get("streams")):
-        streams = add(data, "DataStreams")
-        for suffix in suffixes:
-            stream = add(streams, "DataStream")
-            add(stream, "Suffix", suffix)
-            add(stream, "Status", "A")
-    elif "streams" in values:
+    bare: list[Values] = [{"suffix": s, "status": "A"} for s in suffixes_of(values.get("streams"))]
+    if "streams" in values and not bare and "datastreams" not in standing.metering:
         add_nillable(data, "DataStreams", None)
+    add_metering(data, {"datastreams": bare} | standing.metering)
     if "connection" in values:
         word = "".join(c for c in values["connection"] or "" if c.isascii() and c.isalnum())
         data.append(etree.ProcessingInstruction(CONNECTION_INSTRUCTION, word))

@@ -4,7 +4,7 @@ from functools import partial
 
 from registry.markets import Market
 from settlement.reports.catalogue import Report
-from settlement.reports.nem import metered, periods, settled, statement_forms
+from settlement.reports.nem import metered, missing, periods, settled, statement_forms
 
 _by_period = partial(Report, market=Market.NEM, abridged=periods.abridged)
 
@@ -18,6 +18,7 @@ REPORTS = (
         sheets=statement_forms.sheets,
         text=statement_forms.text,
     ),
+    Report("rm11", "Registered streams with no data", missing.rm11, Market.NEM, by_point=True),
     _by_period(
         "rm16",
         "Settled kWh by TNI, FRMP, LR and MDP, with parents net of their children",

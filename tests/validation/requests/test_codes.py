@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from registry.tables import NMIS, PARTICIPANTS
+from registry.tables import DATASTREAMS, METERS, NMIS, PARTICIPANTS
 from tests.validation.requests.market import (
     A_CHILD,
     AN_NMI,
@@ -25,7 +25,7 @@ from validation.requests.parsing import parse_request
 
 pytestmark = pytest.mark.usefixtures("market")
 
-LATE = "4001000098"
+LATE, METERED = "4001000098", "4001000097"
 JOINING = {"embedded_network_child": "MALL", "lnsp": "ENMONE", "lr": "RETAILA"}
 
 # The prospective and the retrospective code, who may use them, on what, and a change.
@@ -34,6 +34,13 @@ USES = [
     (1030, 1040, "RETAILB", GRID, {"frmp": "RETAILB"}),
     (2000, 2001, "CNRGYP", NEW, AN_NMI | {"streams": "E1", "mdp": "METERCO"}),
     (2020, 2021, "ENMONE", NEW, A_CHILD),
+    (2500, 2501, "CNRGYP", NEW, AN_NMI | {"serial": "M1", "suffix": "E1"}),
+    (2520, 2521, "ENMONE", NEW, A_CHILD | {"serial": "M1", "suffix": "E1"}),
+    (3000, 3001, "OTHER", METERED, {"serial": "M2"}),
+    (3050, 3051, "OTHER", METERED, {"serial": "M1", "model": "K2"}),
+    (4000, 4001, "OTHER", METERED, {"suffix": "B1"}),
+    (4050, 4051, "OTHER", METERED, {"suffix": "E1", "status": "I"}),
+    (5070, 5071, "OTHER", METERED, {"next_read": "2025-12-01"}),
     (5050, 5051, "CNRGYP", GRID, {"address": "1 Main St"}),
     (5060, 5061, "ENMONE", CHILD, {"status": "N"}),
     (5080, 5081, "CNRGYP", GRID, {"embedded_network_parent": "SPARE"}),
@@ -58,6 +65,11 @@ def rules_broken(requests):
 def test_every_code_takes_its_own_dates_initiator_and_fields():
     roles = ("ROLR", "MDP", "RP", "MPB", "MPC")
     given(PARTICIPANTS, *({"participant": "OTHER", "role": role} for role in roles))
+    given(
+        NMIS, AN_NMI | {"nmi": METERED, "start": date(2024, 7, 1), "mpb": "OTHER", "mdp": "OTHER"}
+    )
+    given(METERS, {"nmi": METERED, "serial": "M1"})
+    given(DATASTREAMS, {"nmi": METERED, "suffix": "E1"})
     tested_apart = {"1060", "1061", "5001", "5021"}
     assert {str(code) for use in USES for code in use[:2]} | tested_apart == set(DEFAULTS)
     tomorrow = TODAY + timedelta(days=1)

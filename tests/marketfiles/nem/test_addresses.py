@@ -1,0 +1,52 @@
+import pytest
+
+from marketfiles.nem.addresses import line_of, split
+
+DUBBO = {"locality": "Dubbo", "state": "NSW", "postcode": "2830"}
+ACACIA = {"house_number": "1", "street_name": "Acacia", "street_type": "AVE"}
+
+
+@pytest.mark.parametrize(
+    ("street", "parts"),
+    [
+        ("Unit 1, 1 Acacia Avenue,", ACACIA | {"flat_type": "U", "flat_number": "1"}),
+        ("unit 12B/1  Acacia Av.,", ACACIA | {"flat_type": "U", "flat_number": "12B"}),
+        ("3/1 Acacia Ave", ACACIA | {"flat_number": "3"}),
+        (
+            "Level 2, Shop G01 1 Acacia Ave,",
+            ACACIA
+            | {"floor_type": "L", "floor_number": "2", "flat_type": "SHOP", "flat_number": "G01"},
+        ),
+        ("Orana House, 1 Acacia Ave,", ACACIA | {"building": "Orana House"}),
+        (
+            "1A-3 Acacia Ave North,",
+            ACACIA | {"house_suffix": "A", "house_number_to": "3", "street_suffix": "N"},
+        ),
+        ("Lot 5 St Kilda Road,", {"lot": "5", "street_name": "St Kilda", "street_type": "RD"}),
+        ("1 The Esplanade,", {"house_number": "1", "street_name": "The Esplanade"}),
+        ("1 O'Connell St,", ACACIA | {"street_name": "O'Connell", "street_type": "ST"}),
+    ],
+)
+def test_a_plain_line_is_split_and_its_parts_give_a_line_that_splits_the_same(street, parts):
+    assert split(f"{street} Dubbo NSW 2830") == parts | DUBBO
+    assert split(line_of(parts | DUBBO)) == parts | DUBBO
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "1 Acacia Avenue",
+        "1 Acacia Avenue, Dubbo NSW",
+        "1 Acacia Avnue, Dubbo NSW 2830",
+        "Behind the mill, 1 Acacia Avenue, Dubbo NSW 2830",
+        "12 km past Mitchell Highway, Dubbo NSW 2830",
+        "Cnr Acacia Ave and High St, Dubbo NSW 2830",
+        "Unit 1, Unit 2, 1 Acacia Avenue, Dubbo NSW 2830",
+        "1 Miller St North Sydney NSW 2060",
+        "1 Kingsway St Ives NSW 2075",
+        "1 Kingsway Glen Waverley VIC 3150",
+        "PO Box 4, Dubbo NSW 2830",
+    ],
+)
+def test_a_doubtful_line_is_not_split(line):
+    assert split(line) == {}
