@@ -137,6 +137,11 @@ class NemWorld(World):
                 yield "EN-LR", f"the FRMP of the parent of {period[CHILD_OF]} is not known"
 
     @cached_property
+    def stored(self) -> pl.LazyFrame:
+        """The registry's own periods, for a fault that the gate finds in another way."""
+        return (self._live if self.is_whole else self._live.clear()).lazy()
+
+    @cached_property
     def datastreams(self) -> pl.LazyFrame:
         return self._metering(DATASTREAMS, "nmi", "start", "end", "status").lazy()
 

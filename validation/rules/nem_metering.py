@@ -1,4 +1,4 @@
-"""What an NMI lacks to be settled. No request is refused for these: only SDQ looks."""
+"""What an NMI lacks to be settled. Only SDQ looks for these."""
 
 import polars as pl
 
@@ -14,9 +14,9 @@ from validation.rules.base import CONVENTION, Gate, rule
     message="{nmi} has no DLF code, so its energy cannot be settled",
     remedy="Give it a DLF code, or import a newer report from MSATS.",
 )
-def every_nmi_has_a_dlf_code(periods: pl.LazyFrame) -> pl.LazyFrame:
-    """An NMI has no DLF code, as some that MSATS reports do not."""
-    return periods.filter(pl.col("dlf").is_null())
+def every_nmi_has_a_dlf_code(stored: pl.LazyFrame) -> pl.LazyFrame:
+    """An NMI has no DLF code, as some that MSATS reports do not. In a request it is CR-FIELDS."""
+    return stored.filter(pl.col("dlf").is_null())
 
 
 @rule(
