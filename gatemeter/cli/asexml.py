@@ -1,6 +1,5 @@
 """`asexml`: messages to and from participants. Reports from MSATS are loaded with `import`."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from gatemeter.cli import console
 from gatemeter.cli.options import OutputOption, TodayOption
 from gatemeter.services import clock
 from marketfiles.common import limits, sources
-from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.sources import Source
 from marketfiles.nem.asexml import DEFAULT_RELEASE, envelope, parser, schemas
 from registry.access import OPERATOR
@@ -123,7 +122,7 @@ def export(
     warnings, day, words = Problems(), today or clock.today(), given or []
     others: list[Request] = []
     if request:
-        records = [queries.get(id) for id in _ids([*request, *words])]
+        records = queries.get_all(queries.parse_ids([*request, *words]))
     elif len(words) != (0 if only_open or unsent else 1):
         raise InputError("name one file of requests, or add --request N or --open")
     else:
@@ -140,14 +139,6 @@ def export(
         )
         _write(messages, outbox, output, warnings)
     console.warn(warnings.lines())
-
-
-def _ids(words: list[str]) -> list[int]:
-    parts = [part for word in words for part in word.replace(",", " ").split()]
-    for part in parts:
-        if not re.fullmatch("[0-9]{1,18}", part):
-            raise InputError(f"--request takes requests' numbers, and {quoted(part)} is not one")
-    return [int(part) for part in parts]
 
 
 def _judged(

@@ -18,7 +18,7 @@ from registry.access import Viewer
 from registry.markets import Market
 from validation import disclosure
 from validation.models import requests as models
-from validation.requests import files, parsing, queries
+from validation.requests import awaiting, files, parsing, queries
 from validation.requests.types import KINDS, Flaw, Request, Verdict
 from validation.rules.requests import CR_IGNORED
 
@@ -98,12 +98,17 @@ class Course(serializers.Serializer):
     lodged_on = serializers.DateField()
     objections_close = serializers.DateField(allow_null=True)
     due = serializers.DateField(allow_null=True)
+    transaction_id = serializers.CharField(allow_null=True)
+    sent_on = serializers.DateField(allow_null=True, help_text="When it was exported for MSATS.")
+    answered_on = serializers.DateField(allow_null=True, help_text="MSATS's latest answer.")
+    msats_id = serializers.IntegerField(allow_null=True, help_text="MSATS's RequestID.")
+    differed = serializers.BooleanField(allow_null=True, help_text="MSATS's verdict was not ours.")
     objections = Objection(many=True)
     transitions = Transition(many=True)
 
 
 class ChangeRequest(Lodged, RequestShape, Course):
-    pass
+    overdue = serializers.BooleanField(help_text="MSATS's answer should have come by now.")
 
 
 class RequestFile(Strict):
@@ -162,7 +167,11 @@ def in_full(viewer: Viewer, records: Sequence[models.ChangeRequest]) -> list[dic
     in_order = [Prefetch(name, model.objects.order_by("pk")) for name, model in related.items()]
     prefetch_related_objects(records, *in_order)
     courses = Course(records, many=True).data
+    late = awaiting.overdue(today=clock.today(), among=[record.pk for record in records])
     return [
-        {"id": record.pk} | queries.request_of(record).as_json() | verdict | course
+        {"id": record.pk, "overdue": record.pk in late}
+        | queries.request_of(record).as_json()
+        | verdict
+        | course
         for record, verdict, course in zip(records, lodged(viewer, records), courses, strict=True)
     ]

@@ -1,5 +1,6 @@
 """How names, dates and figures are written on a page."""
 
+import re
 from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -11,6 +12,25 @@ ACRONYMS = (
     *("NMIs", "ICPs", "TNIs", "NSPs", "GXP"),
 )
 _SPELLINGS = {word.lower(): word for word in ACRONYMS}
+_COLUMNS = {
+    "embedded_network_child": "child embedded network code",
+    "embedded_network_parent": "parent embedded network code",
+    "dlf": "DLF code",
+}
+# A user's own text is quoted, and a command is in backticks. Both are matched so as to be kept.
+_WORD = re.compile(r"""(?<!\w)(['"`]).*?\1(?!\w)|(?<![\w./-])[a-z]+(?:_[a-z]+)*(?![\w/-]|\.\w)""")
+
+
+def in_words(message: str) -> str:
+    """A message with the market's words where it names a file's columns."""
+
+    def worded(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[0]
+        words = (_SPELLINGS.get(word, word) for word in match[0].split("_"))
+        return _COLUMNS.get(match[0]) or " ".join(words)
+
+    return _WORD.sub(worded, message)
 
 
 def label(name: str) -> str:

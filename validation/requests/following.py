@@ -47,8 +47,7 @@ def record(
     note = parsed(Text(), note, "note")
     with operations.exclusive():
         found, completes = queries.get(id), status == Status.COM
-        is_decided = found.status == Status.COM or (found.answered_on and not found.is_open)
-        if is_decided and not found.answers.filter(source=Answer.Source.PRESUMED).exists():
+        if is_decided(found):
             if found.status == status and (not completes or day in (None, found.date)):
                 return found
             raise NotAllowed(_already(found))
@@ -62,11 +61,19 @@ def record(
         elif status == Status.REJ:
             add_faults(found, [fault(found, f"{who} rejected it" + (f": {note}" if note else ""))])
         source = Answer.Source.RECORDED
+        found.answers.filter(source=Answer.Source.PRESUMED).delete()
         Answer.objects.create(request=found, source=source, at=timezone.now(), status=status)
         on = today if completes else day or today
         told += f", as recorded here{f': {note}' if note else ''}"
         take_status(found, status, day=on, actor=operations.actor_name(user), note=told)
     return found
+
+
+def is_decided(found: ChangeRequest) -> bool:
+    """What is rejected or withdrawn only here may have been lodged in MSATS all the same."""
+    if found.is_open or not (found.answered_on or found.status == Status.COM):
+        return False
+    return not found.answers.filter(source=Answer.Source.PRESUMED).exists()
 
 
 def _already(found: ChangeRequest) -> str:

@@ -1,11 +1,13 @@
 """Reads of lodged requests, notifications and the code tables."""
 
+import re
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
 import polars as pl
 from django.db.models import F, Q, QuerySet
 
-from marketfiles.common.errors import NotFound
+from marketfiles.common.errors import InputError, NotFound, quoted
 from registry import exporting, queries, timeline
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
@@ -32,6 +34,26 @@ def get(id: int, *, viewer: Viewer = OPERATOR) -> ChangeRequest:
     if record is None:
         raise NotFound(f"there is no request {id}")
     return record
+
+
+def initiated(viewer: Viewer) -> QuerySet[ChangeRequest]:
+    found = ChangeRequest.objects.all()
+    return found if viewer.operator else found.filter(initiator__in=sorted(viewer.participants))
+
+
+def parse_ids(words: Iterable[str]) -> list[int]:
+    parts = [part for word in words for part in word.replace(",", " ").split()]
+    for part in parts:
+        if not re.fullmatch("[0-9]{1,18}", part):
+            raise InputError(f"{quoted(part)} is not a request's number")
+    return [int(part) for part in parts]
+
+
+def get_all(ids: Sequence[int], *, viewer: Viewer = OPERATOR) -> list[ChangeRequest]:
+    found = visible(viewer).in_bulk(ids)
+    if missing := [id for id in ids if id not in found]:
+        raise NotFound(f"there is no request {missing[0]}")
+    return [found[id] for id in ids]
 
 
 def plan_of(record: ChangeRequest) -> list[ChangeRequest]:

@@ -13,14 +13,14 @@ from gatemeter.api.base import operation
 from gatemeter.api.routes.requests import Judging, RequestRoute, Today
 from gatemeter.http import request_shapes as shapes
 from gatemeter.http.bodies import TextXmlParser, XmlParser
-from gatemeter.http.fields import Code, Strict
+from gatemeter.http.fields import Code, Id, Strict
 from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.accounts import request_permissions as may
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.nem.asexml import DEFAULT_RELEASE
-from validation.messages import receiving, writing
-from validation.requests import judging
+from validation.messages import receiving, sending, writing
+from validation.requests import judging, queries
 
 XML = "application/xml"
 GIVES_XML = {(200, XML): OpenApiTypes.STR}
@@ -39,6 +39,22 @@ class Inbox(Release):
     after = serializers.IntegerField(
         default=0, min_value=0, max_value=2**53, help_text="N of the last NOTF-N that you have."
     )
+
+
+class Sending(Today, Release):
+    pass
+
+
+class Chosen(Strict):
+    requests = serializers.ListField(child=Id(), default=list, max_length=10_000)
+    open = serializers.BooleanField(default=False, help_text="All that MSATS has not answered.")
+    unsent = serializers.BooleanField(default=False, help_text="All that have not been sent.")
+
+
+class Sent(serializers.Serializer):
+    requests = serializers.ListField(child=serializers.IntegerField())
+    messages = serializers.DictField(child=serializers.CharField(), help_text="By initiator.")
+    warnings = serializers.ListField(child=serializers.CharField())
 
 
 class Export(serializers.Serializer):
@@ -105,18 +121,57 @@ class ExportRequests(RequestRoute):
 
     @operation("export_asexml", query=Exporting, takes=shapes.TAKES, gives=Export)
     def post(self, request: Request, query: dict[str, Any]) -> Any:
-        """Check requests and, if all pass, write them as aseXML to lodge with AEMO."""
+        """Check requests and, if all pass, write them as aseXML to lodge with AEMO.
+
+        One that you have already lodged here is not judged again, and then shows as sent.
+        """
         requests = shapes.read(request)
         may.require_checker(self.user, requests, together=query["together"])
         today = query.get("today") or clock.today()
-        judged = judging.check(requests, today=today, together=query["together"])
+        own = permissions.submitter_of(self.user)
+        copies = [
+            c if c and own.acts_for(c.initiator) else None for c in sending.lodged_as(requests)
+        ]
+        new = [asked for asked, copy in zip(requests, copies, strict=True) if not copy]
+        judged = judging.check(new, today=today, together=query["together"])
+        lodged = [copy for copy in copies if copy]
         messages, warnings = {}, Problems()
         if all(verdict.accepted for verdict in judged):
-            messages = writing.export_requests(
-                requests, now=timezone.now(), warnings=warnings, release=query["release"]
+            messages = sending.send(
+                lodged,
+                others=[verdict.request for verdict in judged],
+                today=today if own.operator else clock.today(),
+                warnings=warnings,
+                release=query["release"],
+                user=self.user,
             )
+        kept = iter(shapes.lodged(self.viewer, lodged))
+        fresh = iter(shapes.verdicts(self.viewer, judged))
         return {
-            "verdicts": shapes.verdicts(self.viewer, judged),
+            "verdicts": [next(kept if copy else fresh) for copy in copies],
+            "messages": {sender: message.decode() for sender, message in messages.items()},
+            "warnings": warnings.lines(),
+        }
+
+
+class ExportLodged(RequestRoute):
+    @operation("export_lodged", query=Sending, body=Chosen, gives=Sent, repeatable=True)
+    def post(self, request: Request, query: dict[str, Any], body: dict[str, Any]) -> Any:
+        """Write your lodged requests as aseXML, to lodge with AEMO. They then show as sent."""
+        records = queries.get_all(body["requests"], viewer=self.viewer)
+        permissions.require_submitter(self.user, {record.initiator for record in records})
+        if body["open"] or body["unsent"]:
+            records += sending.to_send(
+                queries.initiated(permissions.submitter_of(self.user)), again=not body["unsent"]
+            )
+        elif not records:
+            raise InputError("name some requests, or set open or unsent")
+        warnings, today = Problems(), self.today(query, clock.today())
+        messages = sending.send(
+            records, today=today, warnings=warnings, release=query["release"], user=self.user
+        )
+        return {
+            "requests": sorted({record.pk for record in records}),
             "messages": {sender: message.decode() for sender, message in messages.items()},
             "warnings": warnings.lines(),
         }
@@ -127,4 +182,5 @@ urlpatterns = [
     path("asexml/responses/<str:receipt>/", Response.as_view(), name="asexml-response"),
     path("asexml/notifications/", Notifications.as_view()),
     path("asexml/export/", ExportRequests.as_view()),
+    path("asexml/export-lodged/", ExportLodged.as_view()),
 ]

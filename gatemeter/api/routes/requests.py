@@ -18,8 +18,16 @@ from marketfiles.common.errors import NotFound
 from registry.markets import Market
 from registry.operations import exclusive
 from validation.models.requests import ChangeRequest, Status
-from validation.requests import judging, lifecycle, lodging, processing, queries, undo
-from validation.tables import OBJECTION_CODES
+from validation.requests import (
+    awaiting,
+    following,
+    judging,
+    lifecycle,
+    lodging,
+    processing,
+    queries,
+    undo,
+)
 
 
 class Today(Strict):
@@ -39,12 +47,19 @@ class RequestFilter(Span, Paged):
     reference = serializers.CharField(required=False, max_length=500)
     plan = Id(required=False)
     waiting = serializers.BooleanField(default=False, help_text="Only those that wait for you.")
+    overdue = serializers.BooleanField(default=False, help_text="Only those overdue for an answer.")
 
 
 class NewObjection(Strict):
-    code = Word(OBJECTION_CODES)
+    code = Code(help_text="One that the objection rights give you, such as BADPARTY.")
     participant = Code(required=False, help_text="Default: your only one that is a party.")
     role = Code(required=False, help_text="Default: the first of its roles that may object.")
+    note = serializers.CharField(default="", allow_blank=True, max_length=500)
+
+
+class Decision(Strict):
+    status = Word(following.ENDINGS)
+    date = Day(required=False, help_text="The actual change date. Default: the one asked for.")
     note = serializers.CharField(default="", allow_blank=True, max_length=500)
 
 
@@ -94,6 +109,8 @@ class Requests(RequestRoute):
         found = queries.visible(self.viewer)
         if query["waiting"]:
             found = queries.waiting_for(self.viewer, today=clock.today())
+        if query["overdue"]:
+            found = found.filter(pk__in=list(awaiting.overdue(today=clock.today())))
         names = ("status", "market", "initiator", "subject", "reference", "plan")
         wanted = matching(query, *names, code="code__iexact", first="date__gte", last="date__lte")
         return Pager(request, query).of_queryset(
@@ -217,6 +234,32 @@ class Undo(RequestRoute):
             return shapes.lodged(self.viewer, undo.undo(id, today=today, user=self.user, **body))
 
 
+class Record(RequestRoute):
+    @operation(
+        "record_decision", query=Today, body=Decision, gives=shapes.ChangeRequest, repeatable=True
+    )
+    def post(self, request: Request, id: int, query: dict[str, Any], body: dict[str, Any]) -> Any:
+        """Record what MSATS decided, for a request that was lodged in its browser."""
+        record = self.find(id)
+        may.require_recorder(self.user)
+        record = following.record(
+            id,
+            status=body["status"],
+            day=body.get("date"),
+            note=body["note"],
+            today=self.today_for(record, query),
+            user=self.user,
+        )
+        return shapes.in_full(self.viewer, [record])[0]
+
+
+class Tally(Route):
+    @operation("tally_verdicts", query=Paged, gives=RowPage)
+    def get(self, request: Request, query: dict[str, Any]) -> Any:
+        """For each code, how often MSATS's verdict on your requests was the same as Gatemeter's."""
+        return Pager(request, query).of_frames([awaiting.tally(queries.initiated(self.viewer))])
+
+
 class Codes(Route):
     @operation("list_request_codes", query=CodeFilter, gives=RowPage)
     def get(self, request: Request, query: dict[str, Any]) -> Any:
@@ -240,6 +283,8 @@ urlpatterns = [
     path("change-requests/process/", Process.as_view()),
     path("change-requests/codes/", Codes.as_view()),
     path("change-requests/objection-rights/", Rights.as_view()),
+    path("change-requests/tally/", Tally.as_view()),
+    path("change-requests/<int:id>/record/", Record.as_view()),
     path("change-requests/<int:id>/", OneRequest.as_view()),
     path("change-requests/<int:id>/withdraw/", Withdraw.as_view()),
     path("change-requests/<int:id>/object/", Object.as_view()),

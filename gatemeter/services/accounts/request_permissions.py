@@ -67,7 +67,7 @@ def require_reader(user: "User", points: Collection[str], day: date) -> None:
 
 
 def require_initiator(user: "User", record: ChangeRequest) -> None:
-    """For withdrawing."""
+    """For withdrawing it, and for sending it to MSATS."""
     permissions.require_submitter(user, [record.initiator])
 
 
@@ -95,6 +95,11 @@ def objector_of(user: "User", record: ChangeRequest, participant: str | None) ->
 
 def require_processor(user: "User") -> None:
     permissions.require_data_manager(user, "advance requests")
+
+
+def require_recorder(user: "User") -> None:
+    """A recorded completion changes the registry unjudged, as an import does."""
+    permissions.require_data_manager(user, "record what MSATS decided")
 
 
 def require_date_setter(user: "User") -> None:

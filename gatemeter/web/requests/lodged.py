@@ -1,7 +1,7 @@
 """One lodged request: its events, and what can still be done about it."""
 
-import io
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.http import FileResponse, HttpRequest
+from django.http import HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 
@@ -18,29 +18,21 @@ from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web import addresses
-from gatemeter.web.requests import fields, review, tasks
+from gatemeter.web.requests import fields, msats, review, tasks
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
 from gatemeter.web.requests.queue import outcome_of, status_tag
+from gatemeter.web.requests.request_forms import DecisionForm, ObjectionForm
 from marketfiles.common import cells
 from marketfiles.common.errors import InputError, NotFound, Problems
-from registry import access
+from registry import access, installation
 from registry.markets import Market
 from registry.trees import Kind
-from validation.messages import writing
+from validation.messages import sending, writing
 from validation.models.requests import ChangeRequest, Status
-from validation.requests import lifecycle, processing, queries, undo
+from validation.requests import awaiting, following, lifecycle, processing, queries, rights, undo
 from validation.requests.adapter import adapter_for
-from validation.tables import OBJECTION_CODES
 
 NETWORKS = {"nsp": Kind.NSP, "secondary_network": Kind.SECONDARY}
-
-
-class ObjectionForm(forms.Form):
-    participant = fields.CellField(cells.Code(), "Object as")
-    code = fields.CellField(
-        cells.Choice(OBJECTION_CODES), "Ground", widget=fields.menu_of(OBJECTION_CODES)
-    )
-    note = fields.CellField(cells.Text(), "Reason", "Every party can read it.", required=False)
 
 
 class AboutRequest(ActionPage):
@@ -64,7 +56,7 @@ class RequestPage(AboutRequest):
         record, submitter = self.record, permissions.submitter_of(self.user)
         request, is_own = queries.request_of(record), submitter.acts_for(record.initiator)
         visible = queries.visible(self.viewer)
-        ended = record.status in (Status.REJ, Status.CAN)
+        ended, words = record.status in (Status.REJ, Status.CAN), rights.meanings(day=self.today)
         return {
             "title": f"Request {record.pk}: {tasks.title_of(record.code)}",
             "trail": [("Requests", reverse("web:requests"))],
@@ -77,7 +69,7 @@ class RequestPage(AboutRequest):
             "faults": review.faults_of(request_shapes.lodged(self.viewer, [record])),
             "events": [(status_tag(t.status), t) for t in record.transitions.order_by("pk")],
             "objections": [
-                (objection, submitter.acts_for(objection.participant))
+                (objection, words.get(objection.code), submitter.acts_for(objection.participant))
                 for objection in record.objections.order_by("pk")
             ],
             "objection_form": self._objection_form(),
@@ -90,7 +82,7 @@ class RequestPage(AboutRequest):
             "has_asexml": record.market == Market.NEM and record.status != Status.REJ,
             "completes_on": self._completion_day(),
             "today": self.today,
-        }
+        } | self._at_msats()
 
     def _may_undo(self) -> bool:
         """A plan's corrections take too long to work out for the sake of a button."""
@@ -127,9 +119,28 @@ class RequestPage(AboutRequest):
         in_time = record.objections_close and self.today <= record.objections_close
         if data is None and not (own and in_time and waiting.exists()):
             return None
-        form = ObjectionForm(data)
-        form.fields["participant"].widget = fields.menu_of(own)
-        return form
+        granted = {
+            who: {ground for grounds in rights.grants(record, who).values() for ground in grounds}
+            for who in own
+        }
+        able, words = [who for who in own if granted[who]], rights.meanings(day=self.today)
+        grounds = {code: words.get(code, "") for code in sorted(set().union(*granted.values()))}
+        return ObjectionForm(data, able, grounds) if able or data is not None else None
+
+    def _at_msats(self) -> dict[str, Any]:
+        record = self.record
+        goes_there = bool(installation.is_own() or record.sent_on or record.answered_on)
+        may_record = goes_there and permissions.manages_data(self.user)
+        return {
+            "is_awaited": awaiting.awaited().filter(pk=record.pk).exists(),
+            "goes_there": goes_there,
+            "decider": awaiting.decider(record),
+            "overdue": awaiting.overdue(today=self.today, among=[record.pk]).get(record.pk),
+            "needs_withdrawing": sending.needs_withdrawing(record),
+            "decision_form": DecisionForm()
+            if may_record and not following.is_decided(record)
+            else None,
+        }
 
     def post(self, request: HttpRequest, id: int) -> Any:
         actions: dict[str, Callable[[], Done]] = {
@@ -139,7 +150,10 @@ class RequestPage(AboutRequest):
         }
         action = request.POST.get("action", "")
         if action == "object" and (form := self._objection_form(request.POST)):
-            return self.once(lambda: self._object(form)) or self.show(objection_form=form)
+            return self._ask_then_object(form)
+        if action == "record":
+            decision = DecisionForm(request.POST)
+            return self.once(lambda: self._record(decision)) or self.show(decision_form=decision)
         if action not in actions:
             raise InputError("the form does not say what to do")
         try:
@@ -153,14 +167,36 @@ class RequestPage(AboutRequest):
         rest = ", with the rest of its plan" if self.record.plan_id else ""
         return Done(self.address, f"Request {self.record.pk} is withdrawn{rest}.")
 
-    def _object(self, form: ObjectionForm) -> Done | None:
+    def _ask_then_object(self, form: ObjectionForm) -> Any:
         permissions.require_submitter(self.user)
+        is_valid = form.is_valid()
+        if participant := form.cleaned_data.get("participant"):
+            may.objector_of(self.user, self.record, participant)
+        if is_valid and "confirmed" in self.request.POST:
+            return self.once(lambda: self._object(form)) or self.show(objection_form=form)
+        return self.show(objection_form=form, confirming=is_valid)
+
+    def _object(self, form: ObjectionForm) -> Done | None:
+        given = form.cleaned_data | {"note": form.cleaned_data["note"] or ""}
+        with errors_on(form):
+            lifecycle.raise_objection(self.record.pk, today=self.today, user=self.user, **given)
+            return Done(self.address, "Your objection is raised.")
+        return None
+
+    def _record(self, form: DecisionForm) -> Done | None:
+        may.require_recorder(self.user)
         if form.is_valid():
-            may.objector_of(self.user, self.record, form.cleaned_data["participant"])
-            given = form.cleaned_data | {"note": form.cleaned_data["note"] or ""}
+            status, day, note = (form.cleaned_data[name] for name in ("status", "date", "note"))
             with errors_on(form):
-                lifecycle.raise_objection(self.record.pk, today=self.today, user=self.user, **given)
-                return Done(self.address, "Your objection is raised.")
+                record = following.record(
+                    self.record.pk,
+                    status=status,
+                    day=day,
+                    note=note or "",
+                    today=self.today,
+                    user=self.user,
+                )
+                return Done(self.address, f"Request {record.pk} is {record.status_in_words}.")
         return None
 
     def _withdraw_objection(self) -> Done:
@@ -182,17 +218,18 @@ class RequestPage(AboutRequest):
 
 class AseXml(AboutRequest):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        if self.record.status == Status.REJ:
-            raise InputError(f"{self.record} was rejected, so it has no aseXML form")
-        written = writing.export_requests(
-            [queries.request_of(self.record)], now=timezone.now(), warnings=Problems()
+        """Only its initiator's download of what MSATS still needs counts as sending it."""
+        record, name = self.record, f"request-{self.record.pk}"
+        if record.status == Status.REJ:
+            raise InputError(f"{record} was rejected, so it has no aseXML form")
+        is_needed = (record.is_open and not record.answered_on) or sending.needs_withdrawing(record)
+        if is_needed and permissions.submitter_of(self.user).acts_for(record.initiator):
+            return msats.sent_as_file(self.user, [record], name)
+        copy = replace(
+            queries.request_of(record), reference=record.transaction_id or record.reference
         )
-        return FileResponse(
-            io.BytesIO(written[self.record.initiator]),
-            as_attachment=True,
-            filename=f"request-{self.record.pk}.xml",
-            content_type="application/xml",
-        )
+        written = writing.export_requests([copy], now=timezone.now(), warnings=Problems())
+        return msats.as_file(written, name)
 
 
 class UndoForm(forms.Form):

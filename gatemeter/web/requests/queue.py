@@ -20,10 +20,10 @@ from gatemeter.web import listings
 from gatemeter.web.pages import Page
 from gatemeter.web.requests import fields, tasks
 from gatemeter.web.requests.actions import ActionPage, Done, counted
-from registry import bulk
+from registry import bulk, installation
 from registry.markets import Market
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Status
-from validation.requests import processing, queries
+from validation.requests import awaiting, processing, queries
 
 TONES = {"REQ": "info", "PEND": "info", "OBJ": "warning", "COM": "good", "REJ": "error"}
 EXPORTED = {
@@ -31,6 +31,8 @@ EXPORTED = {
     **dict.fromkeys(["status", "code", "initiator", "subject", "reference"], pl.String()),
     **dict.fromkeys(["date", "end_date", "lodged_on", "due"], pl.Date()),
     "plan": pl.Int64(),
+    **dict.fromkeys(["sent_on", "answered_on"], pl.Date()),
+    "msats_id": pl.Int64(),
 }
 
 
@@ -58,7 +60,13 @@ class Requests(listings.Table):
     class Meta(listings.Table.Meta):
         order_by = "-id"
 
-    def render_status(self, record: ChangeRequest) -> str:
+    def render_status(self, record: Any) -> str:
+        if record.overdue:
+            return format_html(
+                '{} <span class="tag warning">Overdue</span>', status_tag(record.status)
+            )
+        if record.is_open and record.sent_on:
+            return format_html('{} <span class="tag">Sent</span>', status_tag(record.status))
         return status_tag(record.status)
 
     def render_code(self, value: str) -> str:
@@ -93,8 +101,9 @@ class RequestFilters(filters.FilterSet):
         widget=forms.HiddenInput, min_value=1, max_value=queries.LARGEST_ID, decimal_places=0
     )
     waiting = filters.BooleanFilter(
-        label="Waiting for me", widget=forms.CheckboxInput, method="only_waiting"
+        label="Waiting for me", widget=forms.CheckboxInput, method="only"
     )
+    overdue = filters.BooleanFilter(label="Overdue", widget=forms.CheckboxInput, method="only")
 
     def with_status(self, found: QuerySet[Any], name: str, status: str) -> QuerySet[Any]:
         return found.filter(status__in=OPEN_STATUSES if status == "open" else [status])
@@ -102,8 +111,8 @@ class RequestFilters(filters.FilterSet):
     def with_code(self, found: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
         return found.filter(**{name: text.upper()})
 
-    def only_waiting(self, found: QuerySet[Any], name: str, wanted: bool) -> QuerySet[Any]:
-        return found.filter(waiting=True) if wanted else found
+    def only(self, found: QuerySet[Any], name: str, wanted: bool) -> QuerySet[Any]:
+        return found.filter(**{name: True}) if wanted else found
 
 
 class Queue(Page):
@@ -112,7 +121,9 @@ class Queue(Page):
     def content(self) -> dict[str, Any]:
         submitter, today = permissions.submitter_of(self.user), clock.today()
         waiting = queries.waiting_for(self.viewer, today=today)
+        late = Q(pk__in=[0, *awaiting.overdue(today=today)])
         found = queries.visible(self.viewer).annotate(
+            overdue=late,
             waiting=Exists(waiting.filter(pk=OuterRef("pk"))),
             awaits_me=Exists(queries.waiting_for(submitter, today=today).filter(pk=OuterRef("pk"))),
             is_own=Q(pk__gt=0)
@@ -131,13 +142,21 @@ class Queue(Page):
             listing.table.data.data.values_list(*EXPORTED), EXPORTED
         )
         counts = dict(queries.visible(self.viewer).values_list("status").annotate(Count("id")))
-        return {
+        at_msats = queries.visible(self.viewer).aggregate(
+            overdue=Count("id", filter=late),
+            answered=Count("differed"),
+            agreed=Count("id", filter=Q(differed=False)),
+        )
+        overdue = at_msats.pop("overdue")
+        return at_msats | {
+            "by_the_clock": not installation.is_own(),
             "title": "Requests",
             "lede": "What you have lodged, and what others have lodged where you hold a role.",
             "listing": listing,
             "tiles": [
                 ("Waiting for me", waiting.count(), "waiting=on"),
                 ("Open", sum(counts.get(status, 0) for status in OPEN_STATUSES), "status=open"),
+                *([("Overdue for an answer", overdue, "overdue=on")] if overdue else []),
                 ("Completed", counts.get(Status.COM, 0), "status=COM"),
                 ("Rejected", counts.get(Status.REJ, 0), "status=REJ"),
             ],
@@ -182,7 +201,7 @@ class Advance(ActionPage):
             "title": "Advance requests",
             "lede": "Move every open request as far as it can go, as the nightly job does.",
             "trail": [("Requests", reverse("web:requests"))],
-            "open": ChangeRequest.objects.filter(status__in=OPEN_STATUSES).count(),
+            "open": awaiting.on_the_clock().count(),
             "form": AdvanceForm(),
         }
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 register = template.Library()
 
 register.filter("label", wording.label)
+register.filter("in_words", wording.in_words)
 register.filter("shown", wording.shown)
 register.filter("point_address", addresses.point)
 register.filter("money", wording.money)

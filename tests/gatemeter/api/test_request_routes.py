@@ -2,6 +2,8 @@ import json
 
 from django.core.files.base import ContentFile
 
+from gatemeter.services import clock
+from registry import installation
 from tests.gatemeter.api.market import (
     CHILD,
     HOUSE,
@@ -45,7 +47,7 @@ def test_a_transfer_is_lodged_objected_to_and_completed(market, api):
     assert rival.get(path)["status"] == "OBJ"
     rival.post(f"{path}objections/{objection['id']}/withdraw/", expect=403)
     loser.post(f"{path}objections/{objection['id']}/withdraw/")
-    process(api, "2025-08-05")
+    process(api, "2025-08-06")
 
     done = rival.get(path)
     assert column(done["transitions"], "status") == ["REQ", "OBJ", "REQ", "PEND", "COM"]
@@ -68,7 +70,7 @@ def test_the_losing_retailer_undoes_a_transfer_and_the_winner_is_not_told_who_it
     refusal = api("rival").call("POST", f"change-requests/{id}/undo/", expect=403)
     assert "CURRENT" not in refusal.body
     [correction] = api("retailer").post(f"change-requests/{id}/undo/", expect=201)
-    process(api, "2025-08-05")
+    process(api, "2025-08-06")
     assert api("retailer").get(f"change-requests/{correction['id']}/")["undoes"] == id
     assert api("retailer").get(f"nmis/{PARENT}/")["frmp"] == "CURRENT"
 
@@ -143,3 +145,22 @@ def test_a_posted_message_may_not_declare_entities(market, api, write):
     xml = message("CNRGYP", "&e;").replace(b"&amp;", b"&").replace(b"?>", b"?>" + declaration, 1)
     refusal = api("current").call("POST", "asexml/", xml, expect=400, **XML)
     assert "hunter2" not in refusal.body
+
+
+def test_a_lodged_request_is_sent_flagged_when_overdue_and_then_recorded(market, api, monkeypatch):
+    installation.add_owner("CNRGYP")
+    current, path = api("current"), f"change-requests/{market['open']}/"
+    exported = current.post("asexml/export/", request(status="D"))
+    sent = current.post("asexml/export-lodged/", {"requests": [market["open"]]})
+    shown = current.get(path)
+    assert (shown["sent_on"], shown["overdue"]) == (str(TODAY), False)
+    assert all(shown["transaction_id"] in one["messages"]["CNRGYP"] for one in (exported, sent))
+    monkeypatch.setattr(clock, "today", lambda market=None: TODAY.replace(day=8))
+    assert market["open"] in column(current.rows("change-requests/?overdue=true"), "id")
+    recorded = current.post(f"{path}record/", {"status": "com", "date": "2025-08-07"})
+    assert (recorded["status"], recorded["date"], recorded["overdue"]) == (
+        "COM",
+        "2025-08-07",
+        False,
+    )
+    assert column(current.rows("change-requests/tally/"), "agreed") == [1]

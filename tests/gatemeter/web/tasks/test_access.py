@@ -56,6 +56,8 @@ ROWS = [
     Row("/balance/SYL0112KIPT/", "owner", "20.0 kWh"),
     Row("/requests/", "enm", ESCAPED),
     Row("/requests/advance/", "operator", "As if it were", 403),
+    Row("/requests/send/", "enm", MOVING),
+    Row("/requests/tally/", "enm", "How far to trust", public=True),
     Row("/requests/codes/", "enm", "5060", public=True),
     Row("/requests/new/", "enm", "Add a child", public=True),
     Row(f"/requests/new/change-child/?{CHANGE}", "enm", "RETAILC", 403),

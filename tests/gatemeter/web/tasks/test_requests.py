@@ -70,7 +70,9 @@ def test_a_role_holder_objects_and_takes_it_back(market, visit):
     objection = {"action": "object", "participant": "RETAILB", "note": HOSTILE}
 
     assert retailer.post(address, **objection, code="").field("note").value == HOSTILE
-    page = retailer.post(address, **objection, code="DECLINED")
+    assert "We decline the role" in retailer.post(address, **objection, code="DECLINED").text
+    assert status_of(record.pk) == "REQ"
+    page = retailer.post(address, **objection, code="DECLINED", confirmed="yes")
     assert HOSTILE in page.text
     assert status_of(record.pk) == "OBJ"
 

@@ -1,0 +1,51 @@
+"""The forms on a lodged request's page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+
+from gatemeter.web.requests import fields
+from marketfiles.common import cells
+from validation.models.requests import Status
+from validation.requests.following import ENDINGS
+
+
+class ObjectionForm(forms.Form):
+    """`grounds` are the codes that the `participants` may use, each with its meaning."""
+
+    participant = fields.CellField(cells.Code(), "Object as")
+    code = fields.CellField(cells.Code(), "Ground")
+    note = fields.CellField(cells.Text(), "Reason", "Every party can read it.", required=False)
+
+    def __init__(self, data: Any, participants: list[str], grounds: Mapping[str, str]) -> None:
+        super().__init__(data, auto_id="objection_%s")
+        self.grounds = {
+            code: f"{words} ({code})" if words else code for code, words in grounds.items()
+        }
+        self.fields["participant"].widget = fields.menu_of(participants)
+        choices = [("", "Choose"), *self.grounds.items()]
+        self.fields["code"].widget = forms.Select(choices=choices)
+
+    def clean_code(self) -> str:
+        if (code := self.cleaned_data["code"]) not in self.grounds:
+            raise forms.ValidationError("Choose one of the grounds that you may use.")
+        return code
+
+    @property
+    def chosen_ground(self) -> str:
+        return self.grounds[self.cleaned_data["code"]]
+
+
+class DecisionForm(forms.Form):
+    status = fields.CellField(
+        cells.Choice(tuple(map(str, ENDINGS))),
+        "What was decided",
+        widget=forms.Select(
+            choices=[("", "Choose"), *((s.value, Status(s).label.capitalize()) for s in ENDINGS)]
+        ),
+    )
+    date = fields.CellField(
+        fields.Day(), "Actual date", "Leave it blank if it is the date asked for.", required=False
+    )
+    note = fields.CellField(cells.Text(), "The reason given", required=False)

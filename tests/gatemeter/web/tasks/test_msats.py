@@ -1,0 +1,48 @@
+"""Sending requests to MSATS from the portal, and recording what it decided."""
+
+import zipfile
+from io import BytesIO
+
+from registry import installation
+from tests.asexml import texts
+from tests.gatemeter.web.pages import HOSTILE
+from tests.gatemeter.web.tasks.market import FAULTY, FLATS, MOVING, TODAY
+from validation.models.requests import ChangeRequest
+from validation.requests import lodging, parsing
+
+
+def lodge(code, initiator, nmi, **changes):
+    asked = {"code": code, "initiator": initiator, "nmi": nmi, "date": "2025-07-21"}
+    [record] = lodging.submit([parsing.parse_request(asked | {"changes": changes})], today=TODAY)
+    assert record.is_open
+    return record.pk
+
+
+def download(visitor, *ids):
+    return b"".join(visitor.client.post("/requests/send/", {"request": ids}).streaming_content)
+
+
+def test_many_requests_are_one_download_and_then_show_as_sent(market, visit):
+    ids = [market.lodged, lodge(5060, "ENMONE", FAULTY, lr="RETAILA")]
+    enm = visit("enm")
+    assert enm.open("/requests/send/").text.count("Not sent") == 2
+    visit("retailer").post("/requests/send/", request=market.lodged, expect=403)
+    visit("retailer").client.get(f"/requests/{market.lodged}/asexml/")
+    assert not ChangeRequest.objects.exclude(sent_on=None)
+    assert texts(download(enm, *ids), "NMI") == [MOVING, FAULTY]
+    assert enm.open("/requests/").source.count(">Sent</span>") == 2
+    theirs = lodge(1000, "RETAILC", FLATS[5], frmp="RETAILC")
+    assert len(zipfile.ZipFile(BytesIO(download(visit("operator"), *ids, theirs))).namelist()) == 2
+
+
+def test_a_companys_submitter_records_what_msats_decided(market, visit):
+    address = f"/requests/{market.lodged}/"
+    visit("enm").post(address, action="record", status="COM", expect=403)
+    installation.add_owner("ENMONE")
+    visit("reader").post(address, action="record", status="COM", expect=403)
+    enm = visit("enm")
+    assert "only when MSATS completes it" in enm.open(address).text
+    page = enm.post(address, action="record", status="REJ", note=HOSTILE)
+    assert f"MSATS rejected it: {HOSTILE}" in page.text
+    assert "Record MSATS's decision" not in page.text
+    assert "They agreed on 0 of 1" in enm.open("/requests/tally/").text
