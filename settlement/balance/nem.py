@@ -12,7 +12,7 @@ from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import NMIS
 from settlement.balance.parts import GATE, OFF_MARKET, ON_MARKET, Parts, each_day
-from settlement.engine.arrays import Floats, sum_by
+from settlement.engine.arrays import Floats, any_by_row, sum_by
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
 from settlement.nem import standing, streams
@@ -68,7 +68,7 @@ def parts(
     used = counted.index.filter(~pl.col("set_aside")).with_columns(
         net=SIGN * pl.col("counted") / pl.col("days").fill_null(1)
     )
-    blank = counted.incomplete.filter(counted.missing.all(axis=1))
+    blank = counted.incomplete.filter(~any_by_row(~counted.missing))
     with_data = used.filter(pl.col("quality") != "N").select(KEY).unique().join(blank, KEY, "anti")
     points = members.join(used.group_by(KEY).agg(pl.sum("net")), on=KEY, how="left")
     marks = {"read": with_data, "holed": counted.incomplete, "lacks_a_stream": counted.absent}

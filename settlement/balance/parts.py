@@ -30,5 +30,6 @@ class Parts:
 
 def each_day(periods: pl.DataFrame, start: date, end: date) -> pl.DataFrame:
     """A row for each `day` of each period, from `start` up to `end`."""
-    days = pl.date_ranges(*(pl.col(e).clip(start, end) for e in ("start", "end")), closed="left")
+    first, after = pl.col("start").clip(start, end), pl.col("end").clip(start, end)
+    days = pl.date_ranges(first, after, closed="left")
     return periods.with_columns(day=days).explode("day").drop_nulls("day").drop("start", "end")

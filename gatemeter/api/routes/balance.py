@@ -29,7 +29,7 @@ class OddDays(serializers.Serializer):
     message = serializers.CharField()
 
 
-class BalancePage(RowPage):  # type: ignore[valid-type, misc]
+class BalancePage(RowPage):
     network = serializers.CharField()
     warnings = serializers.ListField(child=serializers.CharField())
     odd_days = OddDays(many=True, help_text="By day only.")

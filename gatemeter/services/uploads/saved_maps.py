@@ -61,7 +61,7 @@ def remember(user: "User | None", used: Mapper) -> None:
 
 
 def _as_map(saved: SavedMap | None) -> ColumnMap | None:
-    return saved and ColumnMap(saved.kind, saved.columns, saved.constants)
+    return ColumnMap(saved.kind, saved.columns, saved.constants) if saved else None
 
 
 def _scope(user: "User | None") -> int:

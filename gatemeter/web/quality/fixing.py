@@ -16,6 +16,7 @@ from gatemeter.web.requests.actions import ActionPage, Done, counted
 from registry.markets import Market
 from settlement.runs.gaps import named
 from validation.models.findings import Finding
+from validation.requests.types import Request
 from validation.sdq import fixes, queries
 
 
@@ -29,7 +30,7 @@ class FixMany(ActionPage):
         freshen_findings()
         chosen = self.chosen()
         lodged = fixes.lodged(chosen, viewer=self.viewer, today=clock.today())
-        offers = {}
+        offers: dict[int, Request] = {}
         for market in Market:
             open_ones = [f for f in chosen if f.market == market and f.pk not in lodged]
             offers |= fixes.offers(open_ones, today=clock.today(market))

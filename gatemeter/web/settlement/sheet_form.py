@@ -38,13 +38,14 @@ NEEDED_OF_A_PARENT = ("parent_from", "parent_tni", "parent_dlf")
 class ValueField(forms.CharField):
     """Checked as a cell of the column, and kept as text."""
 
-    def __init__(self, column: Column, **options: Any) -> None:
+    def __init__(self, column: Column, *, required: bool = False, **options: Any) -> None:
         if isinstance(column.cell, Choice):
             choices = [(option, option) for option in ("", *column.cell.options)]
             options["widget"] = forms.Select(choices=choices)
         elif column.cell.dtype.is_temporal():
             options["widget"] = forms.TextInput({"placeholder": "2025-07-01"})
-        super().__init__(**{"required": False, "label": column.name} | options)
+        options.setdefault("label", column.name)
+        super().__init__(required=required, **options)
         self.column = column
 
     def validate(self, value: str) -> None:
