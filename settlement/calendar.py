@@ -32,7 +32,7 @@ DEFAULTS: list[Period] = [
         ("nem", "revision1", 20, "weeks", SHORTER_CYCLE, OPEN, "published"),
         ("nem", "revision2", 30, "weeks", ALWAYS, SHORTER_CYCLE, "unverified"),
         ("nem", "revision2", 30, "weeks", SHORTER_CYCLE, OPEN, "published"),
-        ("nz", "initial", 7, "business_days", ALWAYS, OPEN, "convention"),
+        ("nz", "initial", 7, "business_days", ALWAYS, OPEN, "published"),
         *(("nz", f"revision{n}", n, "months", ALWAYS, OPEN, "published") for n in (1, 3, 7, 14)),
     )
 ]

@@ -54,7 +54,7 @@ def reconcile(
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
 ) -> None:
-    """Compare a run with AEMO's RM16 or RM51, and name the cause of each difference."""
+    """Compare a run with an RM16, RM51 or GR-010, and name the cause of each difference."""
     with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
         [source] = sources.from_paths([file], scratch=Path(scratch))
         result = reconciling.reconcile(

@@ -34,8 +34,8 @@ MENU: dict[str, dict[str, tuple[str, Collection[Role]]]] = {
     "Settlement": {
         "Meter data": ("/meter-data/", ALL),
         "Runs": ("/runs/", {*BUYERS, Role.LNSP, Role.MDP, Role.TRADER, Role.DISTRIBUTOR}),
-        "Statements": ("/statements/", {*BUYERS, Role.TRADER}),
-        "Reconcile": ("/reconcile/", BUYERS),
+        "Statements": ("/statements/", {*BUYERS, Role.TRADER, Role.DISTRIBUTOR}),
+        "Reconcile": ("/reconcile/", {*BUYERS, Role.TRADER, Role.DISTRIBUTOR}),
     },
 }
 

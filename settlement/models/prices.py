@@ -16,6 +16,7 @@ class DaySeries(models.Model):
     class Kind(models.TextChoices):
         PRICE = "price"
         UFE_FACTOR = "ufe_factor"
+        NZ_PRICE = "nz_price"
         PROFILE = "profile"
 
     kind = models.CharField(max_length=10, choices=Kind)

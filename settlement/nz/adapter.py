@@ -1,7 +1,6 @@
 """New Zealand's side of a run."""
 
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -13,15 +12,13 @@ from registry.markets import Market
 from registry.tables import ICPS
 from settlement.engine.arrays import Floats, any_by_row, row_totals
 from settlement.meterdata import nz_absences, store
-from settlement.nz import gaps, standing, workings
+from settlement.nz import amounts, gaps, standing, workings
 from settlement.nz.workings import Workings
-from settlement.runs.adapter import Adapter, Computed, Explanation, Pins
-
-if TYPE_CHECKING:
-    from settlement.runs.results import Day
+from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finished, Pins
+from settlement.runs.results import Day
 
 
-class NzAdapter(Adapter):
+class NzAdapter(Adapter[Day]):
     market = Market.NZ
     table = ICPS
     sources = standing.SOURCES
@@ -39,7 +36,16 @@ class NzAdapter(Adapter):
     def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
         return nz_absences.changes(old, new, start=day, end=timeline.end_after(day))
 
-    def explain(self, day: "Day", point: str, interval: int | None, viewer: Viewer) -> Explanation:
+    def finish(self, draft: Draft[Day]) -> Finished:
+        return Finished(draft.points, amounts.unpriced(draft.day, draft.points))
+
+    def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
+        return pl.col("settled") & amounts.POC.eq(subject) if kind == "nz_price" else pl.lit(False)
+
+    def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series | None:
+        return amounts.of_points(day, points)
+
+    def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:
         from settlement.nz import explaining
 
         return explaining.explain(day, point, interval, viewer)

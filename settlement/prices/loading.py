@@ -32,7 +32,7 @@ UFE_FACTORS = Layout(
 MAPPING_VARIABLE = "GATEMETER_RM43_DATA_TYPES"
 
 
-class _SeriesLoader(Loader):
+class SeriesLoader(Loader):
     batch: Batch
 
     def stage(self) -> None:
@@ -42,7 +42,7 @@ class _SeriesLoader(Loader):
         self.batch.commit(self.job)
 
 
-class PriceLoader(_SeriesLoader):
+class PriceLoader(SeriesLoader):
     def __init__(self, job: ImportJob) -> None:
         super().__init__(job)
         self.batch = Batch(DaySeries.Kind.PRICE, "prices")
@@ -76,7 +76,7 @@ class PriceLoader(_SeriesLoader):
         return regions
 
 
-class UfeFactorLoader(_SeriesLoader):
+class UfeFactorLoader(SeriesLoader):
     layouts = (UFE_FACTORS,)
 
     def __init__(self, job: ImportJob) -> None:

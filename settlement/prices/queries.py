@@ -74,13 +74,18 @@ def prices(day: date, *, pin: Pin) -> dict[str, Day]:
     return _days(DaySeries.Kind.PRICE, day, pin)
 
 
+def final_prices(day: date, pocs: Collection[str], *, pin: Pin) -> dict[str, Day]:
+    """New Zealand's $/MWh, for those of the POCs that have any that day."""
+    return _days(DaySeries.Kind.NZ_PRICE, day, pin, Q(subject__in=list(pocs)))
+
+
 def ufe_factors(day: date, *, pin: Pin) -> dict[str, Day]:
     """Loaded factors by local area. An area with none that day is absent."""
     return _days(DaySeries.Kind.UFE_FACTOR, day, pin)
 
 
-def _days(kind: str, day: date, pin: Pin) -> dict[str, Day]:
-    rows = winning(kind, Q(day=day), pin=pin)
+def _days(kind: str, day: date, pin: Pin, *where: Q) -> dict[str, Day]:
+    rows = winning(kind, Q(day=day), *where, pin=pin)
     return {
         subject: Day(series.from_text(values), source, name)
         for subject, values, source, name in rows.values_list(

@@ -15,7 +15,7 @@ from marketfiles.common.output import Format
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.models.runs import Run
-from settlement.runs import results
+from settlement.runs import queries, results
 from settlement.runs import view as views
 from settlement.runs.adjustments import Against, baseline
 from settlement.runs.view import View
@@ -68,6 +68,8 @@ class Report:
     summary: str
     build: Callable[[Query], Iterable[pl.DataFrame]]
     market: Market | None = None
+    # Of two markets that it serves, the one that is meant when both have runs and none is named.
+    prefers: Market | None = None
     by: tuple[str, ...] = ()
     by_point: bool = False
     detailed: bool = False
@@ -89,6 +91,9 @@ class Report:
         """The days that this report covers, given `--run`, `--market`, `--from` and `--to`."""
         if market and self.market not in (None, market):
             raise InputError(f"report {self.kind} is only for the {self.market} market")
+        if self.prefers and not (market or run):
+            settled = queries.finished(through=through).filter(market=self.prefers)
+            market = self.prefers if settled.exists() else None
         found = views.find(
             run,
             market=self.market or market,

@@ -7,6 +7,7 @@ import polars as pl
 
 from registry.markets import Market
 from settlement.nem.amounts import lines_of
+from settlement.nz import amounts as nz_amounts
 from settlement.reports.catalogue import Query, Report
 from settlement.runs import adjustments, figures, summaries
 from settlement.runs.adapter import ENERGY, FLOWS
@@ -82,10 +83,16 @@ def gaps(query: Query) -> Iterator[pl.DataFrame]:
     return _sorted_if_short(map(of, query.days()), ["id", "date"])
 
 
+def _lines(day: Day, query: Query) -> pl.DataFrame:
+    if day.run.market == Market.NZ:
+        return nz_amounts.lines_of(day)
+    return lines_of(day) if query.detail else day.table("amounts")
+
+
 def amounts(query: Query) -> Iterator[pl.DataFrame]:
     money = ["amount", *(["consumed_amount", "sent_out_amount"] if query.detail else [])]
     lines = pl.concat(
-        (lines_of(day) if query.detail else day.table("amounts")).select(
+        _lines(day, query).select(
             "participant", "tni", *ENERGY, *money, "priced_amount", "provisional", date=day.date
         )
         for day in query.days()
@@ -140,9 +147,9 @@ REPORTS = (
     Report("gaps", "What was missing, and what that did", gaps, by_point=True, detailed=True),
     Report(
         "amounts",
-        "Energy and dollars by participant and TNI; a negative amount is paid by the participant",
+        "Energy and dollars by participant and TNI or POC; a participant pays a negative amount",
         amounts,
-        market=Market.NEM,
+        prefers=Market.NEM,
         by=("run", "day"),
         detailed=True,
     ),

@@ -18,7 +18,12 @@ from settlement.runs.adapter import CONCERNS, Pins, Source, adapter_for
 from settlement.runs.results import Day
 
 METER_DATA, STANDING_DATA, PROFILE = "meter data", "standing data", "load profile"
-PRICE_CAUSES = {"price": "price", "saps_price": "SAPS price", "ufe_factor": "UFE factor"}
+PRICE_CAUSES = {
+    "price": "price",
+    "saps_price": "SAPS price",
+    "ufe_factor": "UFE factor",
+    "nz_price": "final price",
+}
 STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": pl.String()}
 
 

@@ -103,6 +103,9 @@ def _to_restore(
     days = sorted({p[edge] for side in (*sides, taken) for p in side for edge in ("start", "end")})
     for start, end in pairwise(days):
         old, new, now = (timeline.clip(side, start=start, end=end) for side in sides)
+        if old and not (new or now):  # The request ended it.
+            given = {name: old[0][name] for name in changeable(table) if old[0][name] is not None}
+            yield {"start": start, "end": end, "values": given}
         if not new or not now:
             continue
         kept = {span["field"] for span in timeline.clip(taken, start=start, end=end)}

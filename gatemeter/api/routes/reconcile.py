@@ -24,7 +24,7 @@ class AnswerFormat(Strict):
 
 
 class TheirReport(Span):
-    file = File(help_text="An RM16 or RM51, as CSV, xlsx or aseXML, or a zip.")
+    file = File(help_text="An RM16, RM51 or GR-010, as CSV, xlsx or aseXML, or a zip.")
     run = Id(required=False, help_text="Default: each day's latest complete run.")
     participant = Code(required=False, help_text="Only what this one of yours may see.")
     tolerance = serializers.FloatField(

@@ -12,6 +12,7 @@ from marketfiles.common.tables import AS_REPORTED
 from registry import exporting, queries, tables
 from registry.children import ChildrenLoader
 from registry.children_export import export_children
+from registry.icp_files import IcpFileLoader
 from registry.loaders import Loader
 from registry.nsp_table import NspTableLoader
 from registry.partial import PartialLoader
@@ -25,6 +26,7 @@ from settlement.prices.loading import (
     export_prices,
     export_ufe_factors,
 )
+from settlement.prices.nz import FinalPriceLoader, export_final_prices
 from settlement.prices.profile_loading import ProfileLoader, export_profiles
 from settlement.published.loading import PublishedLoader
 from validation import tables as validation_tables
@@ -40,8 +42,10 @@ DATED_TABLES: list[DatedTable] = [
 # Asked in this order whether a file is theirs. What none accepts is read as a table.
 LOADERS: list[type[Loader]] = [
     MdffLoader,
+    IcpFileLoader,
     VolumeLoader,
     PriceLoader,
+    FinalPriceLoader,
     ProfileLoader,
     UfeFactorLoader,
     MessageLoader,
@@ -60,6 +64,7 @@ LAYOUTS: list[Layout] = [
 # Tables that are not dated, and so are exported by their own app.
 OTHER_EXPORTS: dict[str, Callable[[], pl.DataFrame]] = {
     "children": export_children,
+    "final_prices": export_final_prices,
     "prices": export_prices,
     "profiles": export_profiles,
     "ufe_factors": export_ufe_factors,

@@ -24,6 +24,7 @@ DETAILS = {
     Kind.SECONDARY: ("owner", "nsp", "bulk_line_charges", "notice_date"),
 }
 LABELS = {"network": "Owner", "parent_nsp": "Supplied from", "nsp": "Supplied from"}
+NZ_PLANS = {"nz-method": "Change method", "nz-parent": "Move", "nz-sale": "Sell", "nz-end": "End"}
 UNSUBTRACTED = {
     "customer": "A customer network is traded whole, at its own ICP, so nothing is subtracted.",
     "extension": "The ICPs of a network extension are settled on the network that supplies it, so "
@@ -55,6 +56,8 @@ class Network(Page):
             "form": form,
             "tree": tree,
             "builder": Role.ENM if tree.kind is Kind.EMBEDDED else Role.DISTRIBUTOR,
+            "nz_plans": NZ_PLANS if row.get("reconciliation_type") == "EN" else {},
+            "is_customer": row.get("kind") == "customer",
             "root": drawn.branch(tree),
             "is_registered": bool(row),
             "details": _details(tree, row, on),

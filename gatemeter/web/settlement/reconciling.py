@@ -1,4 +1,4 @@
-"""Comparing AEMO's RM16 or RM51 with a run."""
+"""Comparing AEMO's RM16 or RM51, or New Zealand's GR-010, with a run."""
 
 import re
 from typing import Any
@@ -16,7 +16,6 @@ from gatemeter.web.settlement.addresses import of_point, to
 from gatemeter.web.settlement.pages import SettlementPage
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError
-from registry.markets import Market
 from settlement.reconcile import reconciling
 from settlement.reconcile.outcome import TOLERANCE
 from settlement.reconcile.reading import Mapping, Sign, Unit
@@ -36,7 +35,7 @@ IN_PLAIN_WORDS = {
 
 class ReconcileForm(fields.SpanForm):
     file = forms.FileField(
-        label="RM16 or RM51 file",
+        label="GR-010, RM16 or RM51 file",
         widget=forms.FileInput({"hx-preserve": "true"}),
         help_text="CSV, Excel or aseXML, or a zip of them.",
         error_messages={"required": "Choose a file."},
@@ -81,13 +80,13 @@ class Reconcile(SettlementPage):
 
     def form(self, data: Any = None, files: Any = None) -> ReconcileForm:
         form = ReconcileForm(data=data, files=files, initial={"run": self.request.GET.get("run")})
-        fields.offer(form["run"], queries.complete().filter(market=Market.NEM))
+        fields.offer(form["run"], queries.complete())
         return form
 
     def content(self) -> dict[str, Any]:
         return {
             "title": "Reconcile",
-            "lede": "Compare AEMO's figures with yours, and see what explains each difference.",
+            "lede": "Compare the market's figures with yours, and see why each one differs.",
             "form": self.form(),
             "past": reconciliations.listed(user_id=self.user.pk, viewer=self.viewer),
         }

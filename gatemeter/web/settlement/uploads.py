@@ -15,7 +15,8 @@ from django.utils import timezone
 from gatemeter.services.accounts import permissions
 from gatemeter.services.uploads import operations
 from gatemeter.services.uploads.models import Upload
-from gatemeter.web import listings
+from gatemeter.web import listings, roles
+from gatemeter.web.fields import DayField
 from gatemeter.web.listings import ValueColumn
 from gatemeter.web.settlement import fields
 from gatemeter.web.settlement.addresses import to
@@ -23,6 +24,9 @@ from gatemeter.web.settlement.pages import SettlementPage
 from gatemeter.web.settlement.terms import StateColumn
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError, NotFound
+from marketfiles.common.maps import ColumnMap
+from registry.access import Viewer
+from registry.markets import Market
 
 QUIET_TOO_LONG = timedelta(minutes=10)
 PROBLEMS = {"file": pl.String(), "line": pl.Int64(), "message": pl.String()}
@@ -55,13 +59,25 @@ class UploadForm(forms.Form):
         required=False,
         strip=False,
     )
+    since = DayField(
+        label="Day from which an ICP API reply holds",
+        help_text="Only for those JSON replies, which have no dates.",
+        required=False,
+    )
     dry_run = forms.BooleanField(
         label="Dry run: check the files and show what would change, but store nothing",
         required=False,
     )
     strict = forms.BooleanField(label="Strict: refuse the files on any warning", required=False)
 
+    def __init__(self, viewer: Viewer, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if Market.NZ not in roles.markets_of(roles.roles_of(viewer)):
+            del self.fields["since"]
+
     def clean(self) -> None:
+        if since := self.cleaned_data.pop("since", None):
+            self.cleaned_data["map"] = ColumnMap(constants={"from": str(since)})
         files, text = self.cleaned_data.get("file", []), self.cleaned_data.pop("pasted", "")
         if text.strip():
             files.append(ContentFile(text.encode(errors="replace") + b"\n", name="pasted rows"))
@@ -98,7 +114,7 @@ class Uploads(SettlementPage):
         empty = "No file has been uploaded yet. Each one is listed here with its outcome."
         return {
             "title": "Meter data",
-            "form": UploadForm(),
+            "form": UploadForm(self.viewer),
             "uploads": listings.of_records(
                 self.request, own, UploadTable, UploadFilter, name="uploads", empty=empty
             ),
@@ -106,7 +122,7 @@ class Uploads(SettlementPage):
 
     def post(self, request: HttpRequest) -> Any:
         permissions.require_submitter(self.user)
-        form = UploadForm(request.POST, request.FILES)
+        form = UploadForm(self.viewer, request.POST, request.FILES)
         if form.is_valid():
             files, options = form.cleaned_data.pop("file"), form.cleaned_data
             try:
@@ -157,7 +173,7 @@ class OneUpload(UploadPage):
             "upload": upload,
             "working": upload.state in operations.UNFINISHED,
             "stalled": stalled.filter(pk=upload.pk).exists(),
-            "form": UploadForm(initial={"strict": upload.strict}),
+            "form": UploadForm(self.viewer, initial={"strict": upload.strict}),
             "problems": listed("problems", pl.DataFrame(upload.problems, PROBLEMS)),
             "warnings": listed("warnings", pl.DataFrame(upload.warnings, PROBLEMS)),
             "imports": listed(

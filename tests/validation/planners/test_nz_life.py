@@ -35,6 +35,14 @@ def test_ending_a_network_hands_its_tenants_and_inner_networks_to_the_parent(
     assert findings(cli) == set()
 
 
+def test_an_ended_network_is_brought_back_by_undoing_its_plan(sound, cli, carry_out):
+    before = [cli("export", kind).out for kind in ("nsps", "icps")]
+    carry_out("nz-end", "BBB0011MALL", "--decommission")
+    cli("requests", "undo", 1, "--today", "2025-11-03")
+    cli("process", "--today", "2025-11-28")
+    assert [cli("export", kind).out for kind in ("nsps", "icps")] == before
+
+
 def test_a_sale_ends_the_old_nsp_and_moves_every_icp(sound, cli, carry_out, shown):
     carry_out("nz-sale", "BBB0011MALL", "--to", "shed")
     assert nsps(cli, "BBB0011") == [

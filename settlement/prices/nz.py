@@ -1,0 +1,50 @@
+"""New Zealand's final prices. A day's trading periods take the first places of its series."""
+
+import polars as pl
+
+from marketfiles.common.errors import InputError
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table
+from marketfiles.nz import published
+from registry.loaders import ImportJob
+from settlement.models.prices import DaySeries
+from settlement.prices.loading import SeriesLoader, intervals_of
+from settlement.prices.operations import Batch, Entry, Origin
+
+
+class FinalPriceLoader(SeriesLoader):
+    layouts = (published.FINAL_PRICES,)
+
+    def __init__(self, job: ImportJob) -> None:
+        super().__init__(job)
+        self.batch = Batch(DaySeries.Kind.NZ_PRICE, published.FINAL_PRICES.kind)
+
+    def accepts(self, source: Source) -> bool:
+        """Only to refuse it: it would otherwise pass for a table of prices with a column amiss."""
+        return published.holds_reconciled_volumes(source)
+
+    def read(self, source: Source) -> None:
+        raise InputError(
+            "holds reconciled volumes (GR-010), which are results, not inputs. Compare it with a "
+            "run: gatemeter reconcile FILE",
+            file=source.name,
+        )
+
+    def read_table(self, source: Source, table: Table) -> None:
+        published.refuse_absent_periods(table)
+        origin = Origin(source, table.name)
+        rows = table.frame.select("line", *(c.name for c in table.layout.columns if c.required))
+        entries = (
+            ((poc, day), period, Entry(price, None, origin, line))
+            for line, day, period, poc, price in rows.iter_rows()
+        )
+        self.batch.add(origin, entries)
+
+
+def export_final_prices() -> pl.DataFrame:
+    return intervals_of(DaySeries.Kind.NZ_PRICE).select(
+        TradingDate="date",
+        TradingPeriod="interval",
+        PointOfConnection="subject",
+        DollarsPerMegawattHour="value",
+    )
