@@ -13,17 +13,23 @@ from gatemeter.web import listings, wording
 from gatemeter.web.charts import Chart, Series
 from gatemeter.web.settlement import before_losses, summing_up, terms
 from gatemeter.web.settlement.addresses import Link, to
-from gatemeter.web.settlement.pages import SettlementPage, whole_number, with_figures
+from gatemeter.web.settlement.pages import (
+    SettlementPage,
+    trail_to,
+    whole_number,
+    with_figures,
+    within,
+)
 from marketfiles.common import dates
 from marketfiles.common.errors import NotFound
 from registry import access, timeline
 from registry.markets import Market
 from settlement import calendar
-from settlement.models.runs import Run
 from settlement.nem.amounts import Prices, as_billed
-from settlement.runs import explaining, figures, queries, results
+from settlement.runs import explaining, figures, queries, view
 from settlement.runs.adapter import ENERGY
 from settlement.runs.results import Day
+from settlement.runs.view import View
 
 # Text, each piece with the address of the point that it names, if it names one.
 Line = list[tuple[str, str | None]]
@@ -67,17 +73,19 @@ class Explanation(SettlementPage):
 
     def content(self) -> dict[str, Any]:
         market, point = explaining.identify(self.kwargs["id"])
-        run, day = self.run_and_day(market)
+        days = self.the_day(market)
+        day, named = days.first, days.named
         interval = self.asked("interval", whole_number)
-        found = explaining.explain(point, day, interval=interval, run=run, viewer=self.viewer)
-        settled, words = results.day_of(run, day), terms.TERMS[run.market]
+        found = explaining.explain(point, day, interval=interval, run=named, viewer=self.viewer)
+        settled, words = days.day(day), terms.TERMS[market]
+        run = settled.run
         row = settled.points.filter(id=point)
 
         def address(interval: int | None = None, *, id: str = point, day: date = day) -> str:
-            return to("explain", id, run=run.pk, date=day, interval=interval)
+            return to("explain", id, run=named and named.pk, date=day, interval=interval)
 
         clock = [f"{moment:%H:%M}" for moment in starts(market, day, settled.periods)]
-        title, trail = f"{point} on {wording.shown(day)}", self.trail(settled, row)
+        title, trail = f"{point} on {wording.shown(day)}", self.trail(days, row)
         if interval:
             trail.append((wording.shown(day), address()))
             title += f", {words.interval} {interval}"
@@ -86,8 +94,9 @@ class Explanation(SettlementPage):
             later = address(interval + 1) if interval < settled.periods else None
         else:
             when = "The whole day"
-            earlier = address(day=day - timedelta(1)) if day > run.first_day else None
-            later = address(day=day + timedelta(1)) if day < run.last_day else None
+            beside = (day - timedelta(1), day + timedelta(1))
+            near = view.of_run(named, *beside) if named else view.latest(market, *beside)
+            earlier, later = (address(day=one) if one in near.dates else None for one in beside)
         links = {
             other: address(interval, id=other)
             for other in self.readable(settled, set(_named_points(found.data)) - {point})
@@ -96,6 +105,7 @@ class Explanation(SettlementPage):
             "title": title,
             "lede": f"{when}, in {run} ({run.type}). Energy is in kWh.",
             "trail": trail,
+            "warnings": days.warnings(),
             "unit": words.interval if interval else "day",
             "earlier": earlier,
             "later": later,
@@ -149,27 +159,26 @@ class Explanation(SettlementPage):
         )
         return spans["id"]
 
-    def run_and_day(self, market: Market) -> tuple[Run, date]:
+    def the_day(self, market: Market) -> View:
         number, day = self.asked("run", whole_number), self.asked("date", dates.parse_day)
         if number is not None:
             run = with_figures(number)
-            return run, day or run.last_day
+            return view.of_run(run, day or run.last_day, day or run.last_day)
         if latest := queries.latest_days(market, [day] if day else None).last():
-            return latest.run, latest.day
+            return View(market, latest.day, latest.day, (latest,))
         raise NotFound(f"no run has settled {wording.shown(day) or 'any day'} yet")
 
-    def trail(self, day: Day, row: pl.DataFrame) -> list[Link]:
-        run, words, facts = day.run, terms.TERMS[day.run.market], row.row(0, named=True)
-        trail = [("Runs", to("runs")), (f"Run {run.pk}", to("run", run.pk))]
+    def trail(self, days: View, row: pl.DataFrame) -> list[Link]:
+        words, facts, trail = terms.TERMS[days.market], row.row(0, named=True), trail_to(days)
         if not facts["settled"]:
             return trail
-        period = calendar.billing_period(Market(run.market), day.date)
+        period = calendar.billing_period(Market(days.market), days.first)
         line = {"participant": facts["participant"], "place": facts[words.place]}
         line |= {"first": period.first, "last": period.last}
         return [
             *trail,
-            (f"{words.place.upper()} {line['place']}", to("run-points", run.pk, **line)),
-            (f"{words.point} {facts['id']}", to("run-point", run.pk, facts["id"], **line)),
+            (f"{words.place.upper()} {line['place']}", within(days, "run-points", **line)),
+            (f"{words.point} {facts['id']}", within(days, "run-point", facts["id"], **line)),
         ]
 
     def intervals(

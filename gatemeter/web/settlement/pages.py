@@ -85,10 +85,11 @@ class DaysPage(SettlementPage):
     def terms(self) -> terms.Terms:
         return terms.TERMS[self.view.market]
 
-    def trail_to_days(self) -> list[Link]:
-        if run := self.view.named:
-            return [("Runs", to("runs")), (f"Run {run.pk}", to("run", run.pk))]
-        return [("Statements", to("statements", market=self.view.market))]
+
+def trail_to(days: View) -> list[Link]:
+    if run := days.named:
+        return [("Runs", to("runs")), (f"Run {run.pk}", to("run", run.pk))]
+    return [("Statements", to("statements", market=days.market))]
 
 
 def within(days: View, name: str, *parts: object, **query: object) -> str:

@@ -10,7 +10,7 @@ from gatemeter.web.charts import Chart, Series
 from gatemeter.web.listings import Row
 from gatemeter.web.settlement import columns, sums, terms
 from gatemeter.web.settlement.addresses import Link, names_a_point, to
-from gatemeter.web.settlement.pages import DaysPage, within
+from gatemeter.web.settlement.pages import DaysPage, trail_to, within
 from marketfiles.common.errors import NotFound
 from registry.markets import Market
 from settlement import calendar
@@ -60,11 +60,11 @@ class TracePage(DaysPage):
         one_period = days.last <= calendar.billing_period(Market(days.market), days.first).last
         billed = self.viewer.acts_for(participant) or days.market == Market.NZ
         if not (participant and one_period and billed):
-            return self.trail_to_days()
+            return trail_to(days)
         address = within(
             days, "statement", participant=participant, first=days.first, last=days.last
         )
-        return [*self.trail_to_days(), (f"{self.terms.statement} of {participant}", address)]
+        return [*trail_to(days), (f"{self.terms.statement} of {participant}", address)]
 
     @property
     def extent(self) -> str:

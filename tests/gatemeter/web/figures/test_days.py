@@ -39,7 +39,9 @@ def test_a_weeks_statement_leads_through_all_its_runs_to_a_day(retailer, visit):
     assert statement.text.count("rounded") == 1
     days = statement.follow("NDU1").follow(nmi(1))
     assert [row["amount"] for row in days.export("days")] == ["-28.80", "-14.40", "-14.40"]
-    assert "(revision)" in days.follow("1 Jul 2025").text
+    assert "(revision)" in (first := days.follow("1 Jul 2025")).text
+    assert "(preliminary)" in first.follow("Next day").text
+    assert "Stale, as" in days.follow("4 Jul 2025").text
 
     reports = "/statements/reports/?market=nem&first=2025-07-01&last=2025-07-02&kind="
     assert [row["amount"] for row in visitor.download(f"{reports}amounts")] == ["-43.20"]
