@@ -33,7 +33,7 @@ def reconcile(
     ] = By.INTERVAL,
     data_types: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="VALUE=MEANING", help="What a DataType means. Repeatable."),
+        typer.Option("--map", metavar="VALUE=MEANING", help="What a DataType or an amount means."),
     ] = None,
     unit: Annotated[
         Unit | None,
@@ -42,7 +42,9 @@ def reconcile(
     sign: Annotated[
         Sign | None,
         typer.Option(
-            case_sensitive=False, help="Default: unsigned in RM16, generation-negative in RM51."
+            case_sensitive=False,
+            help="Default: unsigned in RM16, generation-negative in RM51, "
+            "and in a bill what its rows show.",
         ),
     ] = None,
     participant: ParticipantOption = None,
@@ -54,7 +56,7 @@ def reconcile(
     format: FormatOption = Format.TABLE,
     output: OutputOption = None,
 ) -> None:
-    """Compare a run with an RM16, RM51 or GR-010, and name the cause of each difference."""
+    """Compare settled days with an RM16, RM51, bill or GR-010, and explain each difference."""
     with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
         [source] = sources.from_paths([file], scratch=Path(scratch))
         result = reconciling.reconcile(

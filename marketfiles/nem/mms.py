@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
+import polars as pl
+
 from marketfiles.common import limits, sheets
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.layouts import Layout, fold
@@ -70,6 +72,12 @@ def read(source: Source, layouts: Sequence[Layout], *, warnings: Problems) -> Co
     problems.refuse_if_any()
     contents.others = list(dict.fromkeys(contents.others))
     return contents
+
+
+def with_every_column(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Those that the file lacks are blank."""
+    absent = [column for column in layout.columns if column.name not in rows.columns]
+    return rows.with_columns(pl.lit(None, c.cell.dtype).alias(c.name) for c in absent)
 
 
 class _Block:

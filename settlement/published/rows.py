@@ -12,7 +12,7 @@ import polars as pl
 from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
-from marketfiles.nem import loss_factors, mms_tables
+from marketfiles.nem import loss_factors, mms, mms_tables
 from registry import codes, timeline
 from registry.markets import Market
 from settlement import calendar
@@ -47,15 +47,9 @@ def of_table(source: Source, table: Table, warnings: Problems) -> Iterator[Said]
         mms_tables.AREA_TNIS: _local_areas,
         mms_tables.CALENDAR: _calendar,
     }[table.layout]
-    for line, *said in read(whole(table), table.name, warnings):
+    for line, *said in read(mms.with_every_column(table.frame, table.layout), table.name, warnings):
         kind, subject, start, end, version, values = said
         yield Said(kind, subject, start, end, version, values, source, table.name, line)
-
-
-def whole(table: Table) -> pl.DataFrame:
-    """With a blank column for each that the file lacks."""
-    absent = [column for column in table.layout.columns if column.name not in table.frame.columns]
-    return table.frame.with_columns(pl.lit(None, c.cell.dtype).alias(c.name) for c in absent)
 
 
 def _text(value: Decimal | None) -> str | None:
@@ -158,7 +152,9 @@ def ufe_factors(
     other = f"For another formula or sign, set {FORMULA_VARIABLE}"
     warnings.add(f"UFE factors were read as {formula[0]} (unverified). {other}", file=table.name)
     run = pl.col("SETTLEMENTRUNNO").fill_null(0)
-    rows = whole(table).filter(run == run.max().over("LOCALAREAID", "SETTLEMENTDATE", "PERIODID"))
+    rows = mms.with_every_column(table.frame, table.layout).filter(
+        run == run.max().over("LOCALAREAID", "SETTLEMENTDATE", "PERIODID")
+    )
     empty = pl.col(formula[2]).fill_null(0) == 0
     if lines := rows.filter(empty)["line"].to_list():
         message = f"{len(lines):,} intervals have no factor, as their {formula[2]} is zero or blank"

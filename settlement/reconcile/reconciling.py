@@ -14,6 +14,8 @@ from marketfiles.nz import published
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.reconcile import energy, nz, reading
+from settlement.reconcile.bill import comparing
+from settlement.reconcile.bill import reading as bills
 from settlement.reconcile.outcome import MOST_TESTED, TOLERANCE, Limits, Reconciliation
 from settlement.reconcile.reading import Mapping, Unit
 from settlement.reconcile.scope import Asked
@@ -43,11 +45,14 @@ def reconcile(
     asked = Asked(source.name, run, first, last)
     limits = Limits(tolerance, most_tested, by_day=by is By.DAY)
     with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
-        files = sources.unpack(source, scratch=Path(scratch))
+        files = list(sources.unpack(source, scratch=Path(scratch)))
         if any(map(published.holds_reconciled_volumes, files)):
             if mapping.sign or mapping.unit not in (None, Unit.KWH):
                 raise InputError("GR-010 is in kWh and unsigned, so give no unit or sign")
             in_nz = replace(asked, market=Market.NZ)
             return nz.compare(nz.read(files, warnings), in_nz, viewer, limits, warnings)
+        if any(map(bills.is_bill, files)):
+            bill = bills.read(files, mapping, warnings)
+            return comparing.compare(bill, asked, viewer, limits, warnings)
         theirs = reading.read(files, mapping, warnings)
     return energy.compare(theirs, asked, viewer, limits, warnings)

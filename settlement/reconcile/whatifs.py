@@ -39,6 +39,7 @@ class Cause(StrEnum):
     OLDER_VERSION = "older version of the data"
     NEWER_VERSION = "newer version of the data"
     MISSING_DAY = "missing day"
+    MISSING_INTERVALS = "missing intervals"
     OTHER_DLF = "another DLF"
     UNREGISTERED = "NMI with readings but no registration"
     PROFILED = "profiled meter"

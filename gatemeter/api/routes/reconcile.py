@@ -1,4 +1,4 @@
-"""Comparing a run with AEMO's RM16 or RM51."""
+"""Comparing settled days with AEMO's RM16, RM51 or bill."""
 
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ class AnswerFormat(Strict):
 
 
 class TheirReport(Span):
-    file = File(help_text="An RM16, RM51 or GR-010, as CSV, xlsx or aseXML, or a zip.")
+    file = File(help_text="An RM16, RM51, bill or GR-010, as CSV, xlsx or aseXML, or a zip.")
     run = Id(required=False, help_text="Default: each day's latest complete run.")
     participant = Code(required=False, help_text="Only what this one of yours may see.")
     tolerance = serializers.FloatField(
@@ -59,6 +59,15 @@ class Reconciliation(serializers.Serializer):
     differences = serializers.ListField(
         child=serializers.DictField(), source="differences.to_dicts", help_text="With each cause."
     )
+    totals = serializers.DictField(
+        required=False, help_text="Of a bill: ours, theirs, and the parts of their difference."
+    )
+    causes = serializers.ListField(
+        child=serializers.DictField(),
+        source="causes.to_dicts",
+        required=False,
+        help_text="Of a bill: the dollars of each cause.",
+    )
 
 
 class Reconcile(Route):
@@ -68,7 +77,7 @@ class Reconcile(Route):
         "reconcile", query=AnswerFormat, body=TheirReport, gives=downloads.or_file(Reconciliation)
     )
     def post(self, request: Request, query: dict[str, Any], body: dict[str, Any]) -> Any:
-        """Compare your part of a run with AEMO's report, and name each difference's cause."""
+        """Compare your settled days with a report or a bill, and explain each difference."""
         viewer = permissions.narrowed(self.user, body.get("participant"))
         sign = Sign(body["sign"]) if "sign" in body else None
         unit = Unit(body["unit"]) if "unit" in body else None

@@ -12,13 +12,17 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
+from marketfiles.common import output
 from marketfiles.common.errors import NotFound
 from registry.access import Viewer
+from settlement.reconcile.bill.comparing import BillReconciliation
 from settlement.reconcile.outcome import Reconciliation
 from settlement.runs.view import worded
 
 MOST_KEPT = 20
 ID = "%Y%m%d%H%M%S%f"
+# The endings of a bill's further files.
+CAUSES, WORKBOOK = "causes.parquet", "xlsx"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Kept:
     id: str
     facts: dict[str, Any]
     content: bytes
+    user_id: int
 
     @property
     def made_at(self) -> datetime:
@@ -34,6 +39,10 @@ class Kept:
     @property
     def differences(self) -> pl.DataFrame:
         return pl.read_parquet(self.content)
+
+    def beside(self, ending: str) -> bytes:
+        with default_storage.open(_path(self.user_id, self.id, ending)) as file:
+            return bytes(file.read())
 
 
 def keep(result: Reconciliation, *, file: str, user_id: int, viewer: Viewer) -> str:
@@ -46,9 +55,16 @@ def keep(result: Reconciliation, *, file: str, user_id: int, viewer: Viewer) -> 
         "file": file,
         "viewer": _rights(viewer),
     }
-    content = io.BytesIO()
+    id, content = format(timezone.now(), ID), io.BytesIO()
+    if isinstance(result, BillReconciliation):
+        facts["title"] = f"Bill against {result.view}"
+        facts["steps"] = [(step, str(dollars)) for step, dollars in result.steps().rows()]
+        causes, workbook = io.BytesIO(), io.BytesIO()
+        result.causes.write_parquet(causes)
+        output.write_xlsx(result.sheets(), workbook)
+        for ending, written in ((CAUSES, causes), (WORKBOOK, workbook)):
+            default_storage.save(_path(user_id, id, ending), ContentFile(written.getvalue()))
     result.differences.write_parquet(content, metadata={"facts": json.dumps(facts)})
-    id = format(timezone.now(), ID)
     default_storage.save(_path(user_id, id), ContentFile(content.getvalue()))
     names = _names(user_id)
     newest = sorted({name.partition(".")[0] for name in names})[-MOST_KEPT:]
@@ -79,7 +95,9 @@ def _read(id: str, user_id: int, viewer: Viewer) -> Kept | None:
     facts = json.loads(pl.read_parquet_metadata(io.BytesIO(content))["facts"])
     if facts["viewer"] != _rights(viewer):
         return None
-    return Kept(id, facts if "summary" in facts else _of_the_first_release(facts, content), content)
+    if "summary" not in facts:
+        facts = _of_the_first_release(facts, content)
+    return Kept(id, facts, content, user_id)
 
 
 def _of_the_first_release(facts: dict[str, Any], content: bytes) -> dict[str, Any]:
@@ -109,5 +127,5 @@ def _folder(user_id: int) -> str:
     return f"reconciliations/{user_id}"
 
 
-def _path(user_id: int, id: str) -> str:
-    return f"{_folder(user_id)}/{id}.parquet"
+def _path(user_id: int, id: str, ending: str = "parquet") -> str:
+    return f"{_folder(user_id)}/{id}.{ending}"

@@ -1,22 +1,29 @@
-"""Comparing AEMO's RM16 or RM51, or New Zealand's GR-010, with a run."""
+"""Comparing AEMO's RM16, RM51 or bill, or New Zealand's GR-010, with the settled days."""
 
+import io
 import re
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
+import polars as pl
 from django import forms
 from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.text import capfirst
 
+from gatemeter.http import downloads
 from gatemeter.http.bodies import on_disk
-from gatemeter.web import listings
+from gatemeter.web import charts, listings, wording
 from gatemeter.web.listings import Row, ValueColumn
 from gatemeter.web.settlement import fields, reconciliations
 from gatemeter.web.settlement.addresses import of_point, to
 from gatemeter.web.settlement.pages import SettlementPage
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError
+from marketfiles.common.output import Format
 from settlement.reconcile import reconciling
+from settlement.reconcile.bill.comparing import KEY, METHOD, STEPS
 from settlement.reconcile.outcome import TOLERANCE
 from settlement.reconcile.reading import Mapping, Sign, Unit
 from settlement.reconcile.reconciling import By
@@ -29,15 +36,18 @@ IN_PLAIN_WORDS = {
     "Raise --most-tested": "Reconcile fewer days at a time",
     "with --by day": "each day's total",
     "check --unit": "check the unit",
+    "`missing` names": "The page of missing inputs names",
     "check --sign": "check the signs",
 }
+LEADING = ("tni", "part", "dollars", "cause", "cause_nmis")
 
 
 class ReconcileForm(fields.SpanForm):
     file = forms.FileField(
-        label="GR-010, RM16 or RM51 file",
+        label="AEMO's bill, or a GR-010, RM16 or RM51 file",
         widget=forms.FileInput({"hx-preserve": "true"}),
-        help_text="CSV, Excel or aseXML, or a zip of them.",
+        help_text="CSV, Excel or aseXML, or a zip of them. A bill is AEMO's ENERGY_TRANSACTION "
+        "or ENERGY_TRAN_SAPS table, by interval or by week.",
         error_messages={"required": "Choose a file."},
     )
     run = fields.RunField(blank="Each day's latest run")
@@ -71,7 +81,7 @@ class ReconcileForm(fields.SpanForm):
         required=False,
         max_length=1000,
         help_text="What the file's DataType values mean, if they are not the usual ones. "
-        "For example: LOAD=CONSUMPTION, GEN=GENERATION",
+        "For example: LOAD=CONSUMPTION, GEN=GENERATION. In a bill: ACE_AMOUNT=PAID",
     )
 
 
@@ -134,32 +144,73 @@ class CauseColumn(ValueColumn):
 class Outcome(SettlementPage):
     template_name = "web/settlement/reconciliation.html"
 
+    @cached_property
+    def kept(self) -> reconciliations.Kept:
+        return reconciliations.find(self.kwargs["id"], user_id=self.user.pk, viewer=self.viewer)
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if "workbook" in request.GET and "steps" in self.kept.facts:
+            workbook = io.BytesIO(self.kept.beside(reconciliations.WORKBOOK))
+            return downloads.attachment(workbook, "reconciliation.xlsx", Format.XLSX)
+        return self.show()
+
     def content(self) -> dict[str, Any]:
-        kept = reconciliations.find(self.kwargs["id"], user_id=self.user.pk, viewer=self.viewer)
-        facts, rows = kept.facts, kept.differences
-        rows = rows.with_columns(rows["detail"].str.replace_many(IN_PLAIN_WORDS))
-        same_throughout = [n for n in ("lr", "mdp") if n in rows and rows[n].n_unique() < 2]
-
-        def explanation(row: Row) -> str | None:
-            """An unregistered NMI has no figure to explain."""
-            suspect = (row["cause_nmis"] or "").partition(" ")[0]
-            if not row["date"] or Cause.UNREGISTERED in row["cause"]:
-                return None
-            run = facts["run_of"].get(str(row["date"]), facts["run"])
-            return of_point("explain", id=suspect, run=run, date=row["date"])
-
+        facts = self.kept.facts
         return {
             "title": facts["title"],
             "lede": facts["file"],
             "trail": [("Reconcile", to("reconcile"))],
             "facts": facts,
+        } | (self.of_dollars() if "steps" in facts else self.of_energy())
+
+    def explanation(self, row: Row) -> str | None:
+        """An unregistered NMI has no figure to explain."""
+        facts, day = self.kept.facts, row.get("date") or row.get("first_on")
+        if not day or Cause.UNREGISTERED in row["cause"]:
+            return None
+        suspect = (row["cause_nmis"] or "").partition(" ")[0]
+        run = facts["run_of"].get(str(day), facts["run"])
+        return of_point("explain", id=suspect, run=run, date=day)
+
+    def of_dollars(self) -> dict[str, Any]:
+        steps = [(step, Decimal(dollars)) for step, dollars in self.kept.facts["steps"]]
+        steps = [(step, dollars) for step, dollars in steps if dollars or step != STEPS["other"]]
+        causes = pl.read_parquet(self.kept.beside(reconciliations.CAUSES)).with_columns(
+            pl.col("part").replace(STEPS), pl.col("detail").str.replace_many(IN_PLAIN_WORDS)
+        )
+        summary = f"From our figure to AEMO's. {METHOD}"
+        return {
+            "steps": [(step, wording.money(dollars)) for step, dollars in steps],
+            "waterfall": charts.waterfall("waterfall", summary, "$", steps),
+            "listing": listings.of_frame(
+                self.request,
+                causes.select(*LEADING, pl.exclude(LEADING)),
+                name="differences",
+                empty="Every line agrees to the cent.",
+                links={"cause_nmis": self.explanation},
+                choices=["part", "tni"],
+                hidden=[
+                    "detail",
+                    "first_on",
+                    *(n for n in KEY if n != "tni" and causes[n].n_unique() < 2),
+                ],
+                columns={"cause": CauseColumn()},
+            ),
+        }
+
+    def of_energy(self) -> dict[str, Any]:
+        rows = self.kept.differences
+        rows = rows.with_columns(rows["detail"].str.replace_many(IN_PLAIN_WORDS))
+        same_throughout = [n for n in ("lr", "mdp") if n in rows and rows[n].n_unique() < 2]
+
+        return {
             "causes": rows["cause"].value_counts().sort("count", "cause", descending=True).rows(),
             "listing": listings.of_frame(
                 self.request,
                 rows,
                 name="differences",
                 empty="",
-                links={"cause_nmis": explanation},
+                links={"cause_nmis": self.explanation},
                 choices=["cause", "data_type"],
                 hidden=["detail", *same_throughout],
                 columns={"cause": CauseColumn()},

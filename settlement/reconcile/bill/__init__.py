@@ -1,0 +1,1 @@
+"""Reconciles what AEMO billed, in dollars."""

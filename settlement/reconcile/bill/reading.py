@@ -1,0 +1,182 @@
+"""AEMO's ENERGY_TRANSACTION and SAPS tables, in kWh and with our signs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from marketfiles.common.errors import InputError, Problems, quoted
+from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table
+from marketfiles.nem import data_types, mms, mms_tables
+from settlement.published import weeks
+from settlement.reconcile.reading import KWH_IN, Mapping, Sign, Unit
+
+# What a positive amount means to the participant.
+PAID, RECEIVED = "PAID", "RECEIVED"
+AMOUNTS = ("ACE_AMOUNT", "ASOE_AMOUNT", "TOTAL_AMOUNT")
+KEY = ["date", "interval", "participant", "tni"]
+DOLLARS = pl.Decimal(38, 15)
+
+
+@dataclass(frozen=True)
+class Bill:
+    """`rows` have `KEY`, `saps`, `consumption`, `generation`, `ufe`, `price`, `tlf` and `amount`,
+    which is negative when paid. A weekly row has its Sunday for a date, and no interval."""
+
+    rows: pl.DataFrame
+    report: str
+    mapping_used: str
+
+
+def is_bill(source: Source) -> bool:
+    return mms.holds_tables(source, mms_tables.BILLS)
+
+
+def read(sources: Sequence[Source], mapping: Mapping, warnings: Problems) -> Bill:
+    found = _tables(sources, warnings)
+    types = data_types.parse(mapping.data_types, meanings=(PAID, RECEIVED))
+    meter_types = {
+        t for table in found if "METER_TYPE" in table.frame for t in table.frame["METER_TYPE"]
+    }
+    for value, meaning in types.items():
+        if value != meaning and value not in (
+            meter_types if meaning == data_types.IGNORE else AMOUNTS
+        ):
+            raise InputError(
+                f"{quoted(f'{value}={meaning}')} means nothing in this bill. Give an amount's "
+                f"sign, as in ACE_AMOUNT={PAID}, or leave out a METER_TYPE with IGNORE"
+            )
+    parts, used = [], []
+    for kind in dict.fromkeys(table.layout.kind for table in found):
+        tables = _finest([table for table in found if table.layout.kind == kind], warnings)
+        rows = _latest(pl.concat(map(_named, tables)))
+        ignored = [value for value, meaning in types.items() if meaning == data_types.IGNORE]
+        rows = rows.filter(~pl.col("METER_TYPE").is_in(ignored).fill_null(False))
+        rows, words = _in_our_terms(rows, mapping, types)
+        parts.append(rows.with_columns(saps=kind == mms_tables.SAPS_BILL))
+        used.append((kind, words + "".join(f"; {value}=IGNORE" for value in ignored)))
+    rows = pl.concat(parts)
+    if rows.is_empty():
+        raise InputError("the bill has no rows to compare", file=sources[0].name)
+    summed = rows.group_by(KEY, maintain_order=True).agg(
+        pl.col("consumption", "generation", "ufe", "amount").sum(),
+        pl.col("price", "tlf", "saps").drop_nulls().first(),
+    )
+    words = ". ".join(words if len(used) == 1 else f"{kind}: {words}" for kind, words in used)
+    return Bill(summed, " and ".join(kind for kind, _ in used), words)
+
+
+def _tables(sources: Sequence[Source], warnings: Problems) -> list[Table]:
+    tables, others = [], []
+    for source in sources:
+        if not is_bill(source):
+            cause = "is not a bill, but came with one. Reconcile it separately"
+            raise InputError(cause, file=source.name)
+        contents = mms.read(source, mms_tables.BILLS, warnings=warnings)
+        tables += contents.tables
+        others += contents.others
+        if not contents.ended:
+            warnings.add(mms.NOT_ENDED, file=source.name)
+    held = quoted(", ".join(dict.fromkeys(others)), most=400)
+    if not tables:
+        cause = f"has no {mms_tables.GRID_BILL} or {mms_tables.SAPS_BILL} table. It holds {held}"
+        raise InputError(cause, file=sources[0].name)
+    if others:
+        warnings.add(f"not compared, and so passed over: {held}")
+    return tables
+
+
+def _finest(tables: list[Table], warnings: Problems) -> list[Table]:
+    by_interval = [table for table in tables if "PERIODID" in table.frame.columns]
+    if by_interval and len(by_interval) < len(tables):
+        kind = tables[0].layout.kind
+        warnings.add(f"the weekly {kind} table was passed over, as its intervals are there too")
+    return by_interval or tables
+
+
+def _named(table: Table) -> pl.DataFrame:
+    """With `KEY`, and every column that any of the tables has."""
+    held = set(table.frame.columns)
+    if "CE_MWH" not in held and not {"ACE_MWH", "UFEA_MWH"} <= held:
+        raise InputError(f"the {table.layout.kind} table has no consumed energy", file=table.name)
+    if not held & set(AMOUNTS):
+        raise InputError(f"the {table.layout.kind} table has no amounts", file=table.name)
+    rows = mms.with_every_column(table.frame, mms_tables.BILLS[0])
+    if "PERIODID" not in held:
+        rows = rows.with_columns(SETTLEMENTDATE=weeks.sundays(rows, file=table.name))
+    names = ("SETTLEMENTDATE", "PERIODID", "PARTICIPANTID", "CONNECTIONPOINTID")
+    wanted = [column.name for column in mms_tables.BILLS[0].columns]
+    return rows.select("line", *wanted, file=pl.lit(table.name)).rename(
+        dict(zip(names, KEY, strict=True))
+    )
+
+
+def _latest(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row that is there twice counts once, in its highest version."""
+    key, version = [*KEY, "METER_TYPE"], pl.col("VERSIONNO").fill_null(0)
+    latest = (
+        rows.filter(version == version.max().over(key))
+        .unique(set(rows.columns) - {"line", "file"}, keep="first", maintain_order=True)
+        .with_columns(first=pl.col("line").first().over(key))
+    )
+    problems = Problems()
+    repeated = latest.filter(~pl.struct(key).is_first_distinct())
+    for file, line, first in repeated.select("file", "line", "first").iter_rows():
+        problems.add(f"repeats the row on line {first} with other values", file=file, line=line)
+    problems.refuse_if_any()
+    return latest
+
+
+def _in_our_terms(
+    rows: pl.DataFrame, mapping: Mapping, types: dict[str, str]
+) -> tuple[pl.DataFrame, str]:
+    """No real table was available, so signs that the user does not give are read off the rows."""
+    unit = mapping.unit or Unit.MWH
+    ce, ufea, ace, asoe = (
+        pl.col(f"{name}_MWH").cast(pl.Float64) * KWH_IN[unit]
+        for name in ("CE", "UFEA", "ACE", "ASOE")
+    )
+    rows = rows.with_columns(
+        consumption=pl.coalesce(ce, ace - ufea, 0),
+        ufe=pl.coalesce(ufea, ace - ce, 0),
+        generation=asoe.fill_null(0),
+        price=pl.col("RRP").cast(pl.Float64),
+        tlf=pl.col("TLF").cast(pl.Float64),
+    )
+    sign = mapping.sign or _sign_of(rows)
+    rows = rows.with_columns(
+        pl.col("consumption", "ufe") * (-1 if sign is Sign.CONSUMPTION_NEGATIVE else 1),
+        pl.col("generation") * (-1 if sign is Sign.GENERATION_NEGATIVE else 1),
+    )
+    bought, sold = -pl.col("consumption") - pl.col("ufe"), pl.col("generation")
+    meanings = {
+        name: types.get(name) or _meaning(rows, name, energy, sign)
+        for name, energy in zip(AMOUNTS, (bought, sold, bought + sold), strict=True)
+        if rows[name].count()
+    }
+    # Where purchases and sales have their own signs, their total means nothing.
+    if "TOTAL_AMOUNT" not in types and len({meanings.get(n, RECEIVED) for n in AMOUNTS[:2]}) > 1:
+        meanings.pop("TOTAL_AMOUNT", None)
+    signed = {n: -pl.col(n) if meaning == PAID else pl.col(n) for n, meaning in meanings.items()}
+    zero = pl.lit(0, DOLLARS)
+    parts = pl.sum_horizontal(zero, *(signed[n].cast(DOLLARS) for n in AMOUNTS[:2] if n in signed))
+    amount = pl.coalesce(signed.get("TOTAL_AMOUNT", parts).cast(DOLLARS), parts).cast(DOLLARS)
+    pairs = ", ".join(f"{name}={meaning}" for name, meaning in meanings.items())
+    figures = rows.select(*KEY, "consumption", "generation", "ufe", "price", "tlf", amount=amount)
+    return figures, f"unit {unit}; sign {sign}; {pairs} (signs unverified)"
+
+
+def _sign_of(rows: pl.DataFrame) -> Sign:
+    if rows["generation"].sum() < 0 <= rows["consumption"].sum():
+        return Sign.GENERATION_NEGATIVE
+    return Sign.UNSIGNED if rows["consumption"].sum() > 0 else Sign.CONSUMPTION_NEGATIVE
+
+
+def _meaning(rows: pl.DataFrame, name: str, sold: pl.Expr, sign: Sign) -> str:
+    """By whether the amounts go with the energy sold or against it. A week has no price to show
+    that it was negative, so there AEMO's usual signs are believed."""
+    if sign is Sign.CONSUMPTION_NEGATIVE and not rows["price"].count():
+        return RECEIVED
+    along = pl.col(name).cast(pl.Float64) * sold * pl.col("price").fill_null(1)
+    return PAID if rows.select(along.sum()).item() < 0 else RECEIVED
