@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -12,35 +11,22 @@ from django.db.models import Q
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
-from registry import codes, installation, merging, partial, queries, timeline
+from registry import merging, parent_links, partial, queries, timeline
+from registry.child_defaults import (
+    CHILD_OF,
+    OFF_MARKET,
+    PARENT_OF,
+    following,
+    inherited,
+    of_new_child,
+    own_enm,
+)
 from registry.loaders import ImportJob, Loader
 from registry.merging import Rows
-from registry.tables import METERS, NMIS, PARTICIPANTS
+from registry.tables import METERS, NMIS
 from registry.tables.addresses import packed
 from registry.tables.children import CHILDREN, PARENT_FACTS
 from registry.timeline import Period
-
-PARENT_OF, CHILD_OF = "embedded_network_parent", "embedded_network_child"
-OFF_MARKET = "N"
-
-
-def inherited(parent: Period) -> Period:
-    """What any child of this parent has, unless it is given its own."""
-    return {"lr": parent["frmp"], "tni": parent["tni"], "dlf": parent["dlf"]}
-
-
-def of_new_child(parent: Period, *, on_market: bool) -> Period:
-    """The further defaults of a child that does not exist yet."""
-    region = codes.region_of(parent["tni"])
-    defaults = {
-        "status": "A" if on_market else OFF_MARKET,
-        "classification": "SMALL",
-        "jurisdiction": parent["jurisdiction"] or (region and region[:-1]),
-        "frmp": None if on_market else parent["frmp"],
-    }
-    if parent["connection"] != NMIS.blank["connection"]:
-        defaults["connection"] = parent["connection"]
-    return defaults
 
 
 class ChildrenLoader(Loader):
@@ -56,6 +42,7 @@ class ChildrenLoader(Loader):
         self.tables.append((source, table))
 
     def prepare(self) -> None:
+        parent_links.rename_stand_ins(self.job)
         for source, table in self.tables:
             for rows in _Sheet(table, self.job).rows():
                 self.job.add_rows(source, rows)
@@ -85,7 +72,7 @@ class _Sheet:
         self.before = {nmi: periods for (nmi,), periods in known.items()}
         self.after = dict(self.before)
         self.lines: dict[str, int] = {}
-        self.enm = _own_enm()
+        self.enm = own_enm()
         self.notes: dict[str, list[Period]] = defaultdict(list)
 
     def rows(self) -> list[Rows]:
@@ -211,7 +198,7 @@ class _Sheet:
             after = self._corrected(periods, row, own, parent)
         else:
             after = timeline.cut(periods, start=first, end=end)
-            for start, stop, gate in _following(parent, first, end):
+            for start, stop, gate in following(parent, first, end):
                 kept = timeline.clip(periods, start=start, end=stop)
                 after += [period | self._changes(period, row, own, gate) for period in kept]
                 new = NMIS.blank | {"status": "A" if on_market else OFF_MARKET}
@@ -231,7 +218,7 @@ class _Sheet:
     ) -> list[Period]:
         """An undated row speaks of the present, so one that agrees with it changes nothing."""
         last = periods[-1]
-        gates = _following(parent, last["start"], last["end"])
+        gates = following(parent, last["start"], last["end"])
         changes = self._changes(last, row, own, gates[-1][2])
         after = partial.corrected(periods, changes)
         if changes.get("status", last["status"]) != last["status"] or (
@@ -321,23 +308,3 @@ def _on_market(row: Period) -> bool | None:
     if row.get("on_market"):
         return row["on_market"] == "Y"
     return True if row.get("frmp") else None
-
-
-def _following(
-    parent: list[Period], start: date, end: date
-) -> list[tuple[date, date, Period | None]]:
-    """The days from `start` to `end`, split by the parent's period that is nearest to each."""
-    if not parent:
-        return [(start, end, None)]
-    edges = [timeline.ALWAYS, *(period["start"] for period in parent[1:]), timeline.OPEN]
-    spans = zip(edges, edges[1:], parent, strict=False)
-    return [(max(a, start), min(b, end), gate) for a, b, gate in spans if a < end and b > start]
-
-
-def _own_enm() -> str | None:
-    """The owner's id as an ENM, where there is just one that it can be."""
-    owners = installation.owners()
-    roles = queries.read_among(PARTICIPANTS, "participant", owners)
-    managers = set(roles.filter(pl.col("role") == codes.Role.ENM)["participant"])
-    candidates = managers or owners - set(roles["participant"])
-    return min(candidates) if len(candidates) == 1 else None

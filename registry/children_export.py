@@ -4,7 +4,7 @@ import polars as pl
 from django.db.models import Q
 
 from registry import exporting, queries, timeline
-from registry.children import CHILD_OF, OFF_MARKET, PARENT_OF
+from registry.child_defaults import CHILD_OF, OFF_MARKET, PARENT_OF
 from registry.tables import METERS, NMIS
 from registry.tables.metering import CURRENT
 

@@ -76,6 +76,10 @@ class Header:
     layout: Layout
     map: ColumnMap
 
+    @property
+    def lacking(self) -> list[str]:
+        return self.layout.missing([*self.map.renamed(self.row[1]), *self.map.constants])
+
 
 def layout_named(kind: str, layouts: Sequence[Layout]) -> Layout:
     for layout in layouts:
@@ -111,6 +115,7 @@ class Mapper:
         self.by_sheet = by_sheet or {}
         self.recall = recall
         self.mapped: list[Header] = []
+        self.passed_over: list[Header] = []
 
     def leaves_out(self, sheet: str) -> bool:
         return sheet in self.by_sheet and self.by_sheet[sheet] is None
@@ -128,10 +133,9 @@ class Mapper:
         if map == ColumnMap():
             return plain
         header = _found(start, layouts, map)
-        is_other = header is None or not (
-            _is_whole(header) or (plain and plain.layout is header.layout)
-        )
-        if is_clear and is_other and sheet not in self.by_sheet:
+        suits = header and (not header.lacking or (plain and plain.layout is header.layout))
+        if is_clear and not suits and sheet not in self.by_sheet:
+            self.passed_over += [header] if header else []
             return plain  # Another table of the same call, which the map is not about.
         self.mapped += [header] if header else []
         return header
@@ -148,7 +152,8 @@ class Mapper:
             return
         if not self.mapped:
             table = f"{map.kind} table" if map.kind else "table"
-            raise InputError(f"no file could be read as a {table} with these headings and values")
+            lacking = next((f": it needs {', '.join(h.lacking)}" for h in self.passed_over), "")
+            raise InputError(f"no file can be read as the {table} in this way{lacking}")
         met = {key for header in self.mapped for key in map.keys(header.row[1])}
         for heading in map.columns:
             if heading not in met:
@@ -171,10 +176,6 @@ class Mapper:
                 warnings.add(f"read with {message}", file=sheet, line=line)
                 return ColumnMap(saved.kind, saved.columns, given, line)
         return None
-
-
-def _is_whole(header: Header) -> bool:
-    return not header.layout.missing([*header.map.renamed(header.row[1]), *header.map.constants])
 
 
 def _found(start: Sequence[Row], layouts: Sequence[Layout], map: ColumnMap) -> Header | None:

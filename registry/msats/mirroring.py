@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
-from registry import merging, overwrites, queries, timeline
+from registry import merging, overwrites, parent_links, queries, timeline
+from registry.child_defaults import PARENT_OF
 from registry.loaders import ImportJob
 from registry.models import Import
 from registry.msats import memory
@@ -102,13 +104,27 @@ class Mirror:
                 own,
                 known=_about(within, known, own),
                 facts=_about(within, facts, own),
-                kept=[*kept, *requested],
+                kept=[*kept, *requested, *self._as_parent(subject)],
                 join_rows=join_rows,
             )
             periods += own if join_rows and laid.periods == timeline.coalesce(own) else laid.periods
             for older, newer in laid.outdated:
                 self.outdated[older.file].setdefault(subject, newer)
         return periods
+
+    def _as_parent(self, nmi: str) -> list[Kept]:
+        """An older report that merely names no network does not part a parent from its children."""
+        spoken_of = (
+            fact.values.get(PARENT_OF) or (fact.request and PARENT_OF in fact.values)
+            for fact in self.facts[nmi]
+        )
+        if nmi not in self._marked or any(spoken_of):
+            return []
+        return [Kept(PARENT_OF, timeline.ALWAYS, timeline.OPEN, since=self._marked[nmi])]
+
+    @cached_property
+    def _marked(self) -> dict[str, date]:
+        return parent_links.marked_on(self.fresh) if self.table is NMIS else {}
 
     @cached_property
     def _requested(self) -> dict[tuple[str | None, ...], list[overwrites.Requested]]:

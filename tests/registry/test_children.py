@@ -128,3 +128,20 @@ def test_exported_children_read_back_the_same(cli, parent, write):
 
     assert len(exported.rows) == 80
     assert changes(cli("import", write("out.csv", exported.data), "--format", "csv")) == 0
+
+
+@pytest.mark.parametrize(("options", "network"), [((), GATE), (NAMED, "HARBOUR")])
+def test_a_later_import_of_an_old_c4_report_leaves_the_parent_its_children(
+    cli, parent, options, network
+):
+    cli("import", SHEET, parent, *options)
+    cli("import", shared("data/asexml/c4.xml"))
+
+    assert periods(cli, GATE, "frmp", "embedded_network_parent")[-1] == f"ER,{network}"
+
+
+def test_the_children_follow_when_another_file_names_the_parents_network(cli, parent, write):
+    cli("import", SHEET, parent)
+    cli("import", write("id.csv", f"nmi,embedded_network_parent\n{GATE},REAL\n"))
+
+    assert periods(cli, OFF, "embedded_network_child", "lr") == ["REAL,OLD", "REAL,NEW"]

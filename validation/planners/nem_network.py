@@ -11,7 +11,7 @@ from marketfiles.common.cells import Code, Nmi, Text
 from marketfiles.common.errors import InputError
 from marketfiles.common.layouts import Column, Layout
 from registry import codes, operations, timeline
-from registry.children import inherited, of_new_child
+from registry.child_defaults import inherited, of_new_child
 from registry.codes import Role
 from registry.tables import EMBEDDED_NETWORKS, NMIS
 from registry.tables.nem import NETWORK_ID
