@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -13,6 +13,7 @@ from django.db.models import Q
 from registry import queries, timeline
 from registry.models import Change
 from registry.tables import DatedTable
+from registry.tables.metering import row_name
 from registry.timeline import Period
 
 
@@ -73,6 +74,21 @@ def differences(table: DatedTable, before: list[Period], after: list[Period]) ->
         for field in table.schema
         if field not in skipped
         for span in timeline.coalesce(_spans(field, before, after))
+    ]
+
+
+def row_differences(
+    table: DatedTable, before: list[Period], after: list[Period]
+) -> list[FieldChange]:
+    """Of an NMI's meters, registers or datastreams. A field is named like `meter M1: status`."""
+    sides: dict[str, tuple[list[Period], list[Period]]] = defaultdict(lambda: ([], []))
+    for side, periods in enumerate((before, after)):
+        for period in periods:
+            sides[row_name(table, period)][side].append(period)
+    return [
+        replace(change, field=f"{name}: {change.field}")
+        for name in sorted(sides)
+        for change in differences(table, *sides[name])
     ]
 
 

@@ -8,15 +8,16 @@ the same words as one that does not exist.
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 
 import polars as pl
 from django.db.models import Exists, OuterRef, Q
 
 from marketfiles.common.errors import NotFound, quoted
-from registry import access, bulk, history, queries, timeline
+from registry import access, bulk, exporting, history, queries, timeline
 from registry.access import Viewer
 from registry.markets import Market
-from registry.tables import ICPS, NMIS, DatedTable
+from registry.tables import ICPS, METERING, NMIS, DatedTable
 from registry.timeline import Period
 
 MARKETS = {NMIS: Market.NEM, ICPS: Market.NZ}
@@ -44,19 +45,39 @@ def on_day(
 
 
 def changes(viewer: Viewer, table: DatedTable, point: str) -> list[history.Entry]:
-    """Every change that touched the viewer's days, oldest first, cut to those days."""
+    """Every change that touched the viewer's days, oldest first, cut to those days.
+
+    An NMI's entries also have the `fields` of its meters, registers and datastreams.
+    """
     spans = access.readable(viewer, table, ids=[point]).select("start", "end").rows()
     entries = history.entries(table, {table.key[0]: point}) if spans else []
     if not entries:
         raise _unknown(viewer, point)
-    if viewer.operator:
-        return entries
-    cut = [
-        replace(entry, removed=_within(entry.removed, spans), added=_within(entry.added, spans))
-        for entry in entries
-    ]
-    compared = [replace(e, fields=history.differences(table, e.removed, e.added)) for e in cut]
-    return [entry for entry in compared if entry.fields]
+    if not viewer.operator:
+        cut = [
+            replace(entry, removed=_within(entry.removed, spans), added=_within(entry.added, spans))
+            for entry in entries
+        ]
+        compared = [replace(e, fields=history.differences(table, e.removed, e.added)) for e in cut]
+        entries = [entry for entry in compared if entry.fields]
+    by_change = {entry.change.pk: entry for entry in entries}
+    for own in METERING if table is NMIS else ():
+        for entry in chain.from_iterable(history.by_subject(own, Q(nmi=point)).values()):
+            sides = (_within(side, spans) for side in (entry.removed, entry.added))
+            if fields := history.row_differences(own, *sides):
+                same = by_change.get(entry.change.pk) or history.Entry(entry.change, [], [], [])
+                by_change[entry.change.pk] = replace(same, fields=same.fields + fields)
+    return [by_change[id] for id in sorted(by_change)]
+
+
+def metering(viewer: Viewer, nmi: str, *, version: int | None = None) -> dict[str, pl.DataFrame]:
+    """An NMI's meters, registers and datastreams as users see them, cut to the viewer's days."""
+    return {
+        table.kind: exporting.as_table(
+            table, _cut(queries.read(table, Q(nmi=nmi), version=version), viewer, NMIS)
+        )
+        for table in METERING
+    }
 
 
 def page(

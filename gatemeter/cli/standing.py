@@ -9,10 +9,10 @@ from django.utils import timezone
 from gatemeter.cli import console
 from gatemeter.cli.options import AsAtOption, FormatOption, OnOption, OutputOption
 from gatemeter.services import clock
-from marketfiles.common.errors import NotFound
 from marketfiles.common.output import Format
-from registry import exporting, queries, timeline
-from registry.history import entries
+from registry import exporting, points, queries, timeline
+from registry.access import OPERATOR
+from registry.history import shown
 from registry.markets import Market
 from registry.tables import NMIS
 
@@ -48,13 +48,17 @@ def history(
 ) -> None:
     """List every change to an NMI or ICP, with who made it and why."""
     table, subject = queries.identify(point)
-    found = entries(table, {table.key[0]: subject})
-    if not found:
-        raise NotFound(f"{subject} is not in the registry")
+    found = points.changes(OPERATOR, table, subject)
     rows = [
         (
             timezone.localtime(entry.change.recorded_at).isoformat(),
-            *(field.field, field.before, field.after, entry.change.actor, entry.change.reason),
+            *(
+                field.field,
+                _text(field.before),
+                _text(field.after),
+                entry.change.actor,
+                entry.change.reason,
+            ),
             *(timeline.first_day(field.start), timeline.last_day(field.end)),
             entry.change.request_id,
         )
@@ -66,3 +70,7 @@ def history(
     frame = pl.DataFrame(rows, schema=schema, orient="row")
     order = ["recorded_at", "field", "from", "to", "before", "after", "by", "request", "reason"]
     console.emit(frame.select(order), format, output)
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else shown(value)

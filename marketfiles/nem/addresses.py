@@ -7,11 +7,11 @@ from typing import Self
 from marketfiles.nem import address_words as words
 
 PLACE = ("locality", "state", "postcode")
-PARTS = (
+MAIN_PARTS = (
     *("flat_type", "flat_number", "floor_type", "floor_number", "building", "house_number"),
     *("house_suffix", "lot", "street_name", "street_type", "street_suffix", *PLACE),
-    *("house_number_to", "house_suffix_to", "building_2", "location_descriptor"),
 )
+PARTS = (*MAIN_PARTS, "house_number_to", "house_suffix_to", "building_2", "location_descriptor")
 CODED = {
     "flat_type": words.FLAT_TYPES,
     "floor_type": words.FLOOR_TYPES,

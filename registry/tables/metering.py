@@ -1,5 +1,6 @@
 """Meters, registers and datastreams. Aliases are the names that MSATS gives the same fields."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
@@ -10,6 +11,7 @@ from registry import models
 from registry.tables.base import FROM, TO, DatedTable
 
 CURRENT, REMOVED, ACTIVE, INACTIVE = "C", "R", "A", "I"
+STATUSES = {CURRENT: "current", REMOVED: "removed", ACTIVE: "active", INACTIVE: "inactive"}
 
 
 @dataclass(frozen=True)
@@ -96,3 +98,12 @@ DATASTREAMS = DatedTable(
 )
 
 METERING = (METERS, REGISTERS, DATASTREAMS)
+
+
+def noun(table: DatedTable) -> str:
+    return table.kind.removesuffix("s")
+
+
+def row_name(table: DatedTable, row: Mapping[str, Any]) -> str:
+    """Like `register 1155493 E1`."""
+    return " ".join([noun(table), *(str(row[name]) for name in table.key[1:] if name in row)])

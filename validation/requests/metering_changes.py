@@ -12,14 +12,11 @@ from marketfiles.common.errors import quoted
 from marketfiles.common.layouts import Column, Layout, fold
 from registry.history import shown
 from registry.tables import DATASTREAMS, METERING, METERS, REGISTERS, DatedTable
+from registry.tables.metering import noun, row_name
 
 Row = dict[str, Any]
 KINDS = {table.kind: table for table in METERING}
 ONLY_METERING = ("3", "4", "507")
-
-
-def noun(table: DatedTable) -> str:
-    return table.kind.removesuffix("s")
 
 
 def _columns(table: DatedTable) -> Iterator[Column]:
@@ -38,9 +35,7 @@ PLAIN = Layout(
 
 
 def claimed(kind: str, rows: list[Row]) -> list[str]:
-    """Like `register 1155493 E1`, for each row."""
-    table = KINDS[kind]
-    return [" ".join([noun(table), *(str(row.get(n)) for n in table.key[1:])]) for row in rows]
+    return [row_name(KINDS[kind], row) for row in rows]
 
 
 def in_words(kind: str, rows: list[Row]) -> str:
@@ -56,7 +51,7 @@ def take(
     given: dict[str, Any], *, code: str, parse: Callable[[Column, object], Any]
 ) -> dict[str, list[Row]]:
     """Takes them out of `given`, typed. Raises ValueError."""
-    listed = {kind: [] for kind in KINDS} | _take_plain(given, code)
+    listed: dict[str, list[Row]] = {kind: [] for kind in KINDS} | _take_plain(given, code)
     for key in [key for key in given if fold(key) in KINDS]:
         listed[fold(key)] += _objects(given.pop(key), key)
     for meter in list(listed[METERS.kind]):
@@ -75,7 +70,7 @@ def take(
 
 
 def _objects(value: object, name: str) -> list[Row]:
-    rows = [] if value is None else value if isinstance(value, list) else [value]
+    rows: list[Any] = [] if value is None else value if isinstance(value, list) else [value]
     if not all(isinstance(row, Mapping) for row in rows):
         raise ValueError(f"{name} is {quoted(value)}, not a list of objects")
     return [dict(row) for row in rows]
@@ -108,7 +103,7 @@ def _take_plain(given: dict[str, Any], code: str) -> dict[str, list[Row]]:
 def _typed(table: DatedTable, given: Row, parse: Callable[[Column, object], Any]) -> Row:
     row = {}
     for key, value in given.items():
-        if (column := table.layout.column(str(key))) not in _columns(table) or column is None:
+        if (column := table.layout.column(str(key))) is None or column not in _columns(table):
             raise ValueError(f"{quoted(key)} is not a field of a {noun(table)}")
         if value is None or str(value).strip():
             try:

@@ -10,10 +10,10 @@ from django.db.models import Q
 
 from registry import history, overwrites, timeline
 from registry.tables import DATASTREAMS, METERING, METERS, REGISTERS, DatedTable
-from registry.tables.metering import INACTIVE, REMOVED
+from registry.tables.metering import INACTIVE, REMOVED, noun, row_name
 from registry.timeline import Period
 from validation.requests.drafts import Draft, Store
-from validation.requests.metering_changes import Row, claimed, noun
+from validation.requests.metering_changes import Row
 from validation.requests.types import Fault, Request, fault_of
 from validation.rules.requests import CR_FIELDS, CR_NMI
 
@@ -40,7 +40,7 @@ def spelt_out(request: Request, draft: Draft) -> Request:
 
 def faults(request: Request, draft: Draft) -> Iterator[Fault]:
     for table, row in _rows(request):
-        [name] = claimed(table.kind, [row])
+        name = row_name(table, row)
         if "serial" not in row and table is METERS:
             message = f"the request names no meter, and {request.subject} has none in place"
             yield fault_of(request, CR_FIELDS, message, remedy="Give the meter's serial.")

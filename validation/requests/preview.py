@@ -1,7 +1,7 @@
 """What requests would do, for showing beside their verdicts."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 from registry import history
@@ -9,7 +9,6 @@ from registry.tables import METERING, DatedTable
 from registry.timeline import Period
 from validation.requests import judging
 from validation.requests.drafts import Draft
-from validation.requests.metering_changes import claimed
 from validation.requests.types import Request, Verdict
 
 
@@ -41,26 +40,12 @@ def preview(
     return [Preview(case.verdicts, _points(case.draft)) for case in cases]
 
 
-def _differences(
-    table: DatedTable, before: list[Period], after: list[Period]
-) -> Iterator[history.FieldChange]:
-    """One NMI has many meters, so each of their fields goes by its row's name too."""
-    if table not in METERING:
-        yield from history.differences(table, before, after)
-        return
-    for name in sorted(set(claimed(table.kind, after))):
-        old, new = (
-            [p for p in side if claimed(table.kind, [p]) == [name]] for side in (before, after)
-        )
-        for change in history.differences(table, old, new):
-            yield replace(change, field=f"{name}: {change.field}")
-
-
 def _points(draft: Draft) -> list[PointChange]:
     points = []
     for table, subjects in draft.changed.items():
         for subject, after in subjects.items():
             before = draft.before(table, subject)
-            fields = list(_differences(table, before, after))
+            compare = history.row_differences if table in METERING else history.differences
+            fields = compare(table, before, after)
             points.append(PointChange(table, subject, before, after, fields))
     return points

@@ -17,8 +17,9 @@ from gatemeter.http.fields import Day, Instant, Parsed, Strict, shape
 from gatemeter.services import clock
 from marketfiles.common.errors import InputError, NotFound, quoted
 from registry import discovery, exporting, points, queries, timeline
-from registry.history import Entry
-from registry.tables import ICPS, NMIS, DatedTable
+from registry.history import Entry, shown
+from registry.tables import ICPS, METERING, NMIS, DatedTable
+from registry.tables.metering import noun
 
 RECORDS = {NMIS: fields.shape_of_table("Nmi", NMIS), ICPS: fields.shape_of_table("Icp", ICPS)}
 NOT_FILTERS = {"from", "to", "address", *NMIS.shown}
@@ -92,8 +93,8 @@ def _change(entry: Entry) -> dict[str, Any]:
                 "field": change.field,
                 "from": timeline.first_day(change.start),
                 "to": timeline.last_day(change.end),
-                "before": change.before,
-                "after": change.after,
+                "before": None if change.before is None else shown(change.before),
+                "after": None if change.after is None else shown(change.after),
             }
             for change in entry.fields
         ],
@@ -164,4 +165,23 @@ def _routes(table: DatedTable) -> list[URLPattern]:
     ]
 
 
-urlpatterns = [*_routes(NMIS), *_routes(ICPS)]
+NmiMetering = shape(
+    "NmiMetering",
+    {
+        table.kind: fields.shape_of_table(noun(table).title(), table)(many=True)
+        for table in METERING
+    },
+)
+
+
+class Metering(Route):
+    @operation("show_nmi_metering", query=AsAt, gives=NmiMetering)
+    def get(self, request: Request, id: str, query: dict[str, Any]) -> Any:
+        """The periods of its meters, registers and datastreams in which you hold a role."""
+        nmi = point_of(NMIS, id)
+        points.periods(self.viewer, NMIS, nmi)
+        found = points.metering(self.viewer, nmi, version=version_of(query))
+        return {kind: frame.to_dicts() for kind, frame in found.items()}
+
+
+urlpatterns = [*_routes(NMIS), path("nmis/<str:id>/metering/", Metering.as_view()), *_routes(ICPS)]

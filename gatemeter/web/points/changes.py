@@ -28,7 +28,8 @@ def as_frame(entries: Sequence[Entry]) -> pl.DataFrame:
 def _rows(entry: Entry) -> Iterator[tuple[Any, ...]]:
     change, fields = entry.change, entry.fields
     if not entry.removed:
-        fields = [FieldChange("record", p["start"], p["end"], None, "Added") for p in entry.added]
+        added = [FieldChange("record", p["start"], p["end"], None, "Added") for p in entry.added]
+        fields = added + [one for one in fields if ":" in one.field]  # Those of its meters.
     for one in fields:
         yield (
             timezone.make_naive(change.recorded_at),

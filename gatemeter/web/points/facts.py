@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
 from gatemeter.web import addresses, wording
+from marketfiles.nem.addresses import PARTS, parts_of
 from registry import codes, queries
 from registry.tables import NMIS, PARTICIPANTS, DatedTable
-from registry.tables.addresses import STORED
+from registry.tables.addresses import STORED, address_of
 from registry.trees import Kind
 
 LABELS = {
@@ -57,6 +59,7 @@ def label(field: str) -> str:
 def in_words(field: str, value: object) -> str:
     meanings = {"status": codes.NMI_STATUSES, "reconciliation_type": ICP_TYPES}.get(field, {})
     meaning = meanings.get(str(value))
+    value = value.normalize() if isinstance(value, Decimal) else value
     return f"{value} ({meaning})" if meaning else wording.shown(value)
 
 
@@ -66,11 +69,20 @@ def role_columns(table: DatedTable) -> list[str]:
 
 def standing(table: DatedTable, record: Mapping[str, Any], on: date | None) -> list[Fact]:
     skipped = {"start", "end", "address", STORED, "poc", *table.key, *role_columns(table)}
-    return [
+    found = [
         Fact(label(field), in_words(field, value), _address(field, record, on))
         for field, value in record.items()
         if field not in skipped and value is not None
     ]
+    if table is NMIS and record["address"]:
+        parts = address_parts(address_of(record))
+        found.append(Fact("Address in parts", parts or "None: its line cannot be split"))
+    return found
+
+
+def address_parts(address: str | None) -> str:
+    parts = parts_of(address)
+    return ", ".join(f"{name.replace('_', ' ')} {parts[name]}" for name in PARTS if name in parts)
 
 
 def holders(

@@ -4,6 +4,8 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from urllib.parse import urlencode
 
+import polars as pl
+
 from gatemeter.services import clock
 from gatemeter.web import addresses, listings, related
 from gatemeter.web.fields import MomentField, OnDay, valid_values
@@ -15,6 +17,7 @@ from marketfiles.common.identifiers import nmi_checksum
 from registry import points, queries, timeline
 from registry.history import Entry
 from registry.tables import NMIS, DatedTable
+from registry.tables.metering import STATUSES
 from registry.timeline import Period
 from validation.requests import queries as requests
 
@@ -60,6 +63,7 @@ class Point(Page):
             "timeline": periods.draw(table, known, day) if known else None,
             "meter_address": f"{addresses.point(id)}meter/?{urlencode(meter_day)}",
             "changes": self.changes(id, entries),
+            "metering": self.metering(id, version) if table is NMIS else [],
             "findings": related.findings_listing(
                 self.request, related.unresolved_findings(self.viewer, [id])
             ),
@@ -77,6 +81,19 @@ class Point(Page):
                     "holders": facts.holders(table, record, day, version=version),
                 }
         return content
+
+    def metering(self, nmi: str, version: int | None) -> list[tuple[str, Listing]]:
+        """Each table in which the NMI has rows, without the columns that none of them fills."""
+        found = []
+        for kind, frame in points.metering(self.viewer, nmi, version=version).items():
+            if frame.height:
+                frame = frame.with_columns(pl.col("status").replace(STATUSES))
+                blank = [column.name for column in frame if column.is_null().all()]
+                listing = listings.of_frame(
+                    self.request, frame, name=kind, empty="", hidden=["nmi", *blank]
+                )
+                found.append((kind.title(), listing))
+        return found
 
     def changes(self, id: str, entries: list[Entry]) -> Listing:
         return listings.of_frame(

@@ -14,9 +14,11 @@ from django.db.models import Q
 from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.accounts import request_permissions as may
+from gatemeter.web.points.facts import address_parts
 from gatemeter.web.requests import fields, review
 from gatemeter.web.requests.tasks import CHILD_OF, PARENT_OF, Task
 from marketfiles.common.errors import InputError
+from marketfiles.nem.addresses import parts_of
 from registry import access, discovery, queries
 from registry.codes import Role
 from validation.planners import nem_network
@@ -50,6 +52,8 @@ MENDED_BY = {
 HELP = {
     "end_date": "Leave it blank if the change is for good.",
     "reference": "Your own label, to find the request by.",
+    "meter_status": "C is current, and R removed.",
+    "datastream_status": "A is active, and I inactive.",
     "streams": "Suffixes, like E1B1.",
 }
 CHILD_HELP = {"frmp": "Leave it blank for an off-market child, who buys from the network."}
@@ -68,7 +72,7 @@ class TaskForm(forms.Form):
         self.action = task.terms.action if task.terms else "change"
         self._add_envelope()
         for name in task.columns:
-            column = next(column for column in task.table.columns if column.name == name)
+            column = task.column(name)
             required, changing = name in task.required, self.action == "change"
             blank = "Choose" if required else "No change" if changing else ""
             widget = fields.widget_for(
@@ -199,6 +203,11 @@ class TaskForm(forms.Form):
         for name in self.task.columns:
             if name in request.changes and name not in self.typed.changes:
                 yield name, f"Will be {fields.value_of(name, request.changes[name])}"
+        if self.task.parts and (parts := parts_of(address := request.changes.get("address"))):
+            yield "address", f"Read as {address_parts(address)}. Correct any under More fields."
+            yield from (
+                (name, f"Read as {parts[name]}") for name in self.task.parts if name in parts
+            )
         if request.date is None or request.spoils(kind):
             return
         found = queries.read(table, Q(**{kind: request.subject}), queries.on(request.date))
@@ -207,7 +216,7 @@ class TaskForm(forms.Form):
             if words := now.get("address") or now.get("description"):
                 yield kind, words
             for name in self.task.columns if not self._adds_a_child else ():
-                if now[name] and (is_open or name in discovery.REDUCED.get(table, ())):
+                if now.get(name) and (is_open or name in discovery.REDUCED.get(table, ())):
                     yield name, f"Now {fields.value_of(name, now[name])}"
 
     def _fields_of(self, fault: Mapping[str, Any]) -> list[str]:
@@ -215,10 +224,11 @@ class TaskForm(forms.Form):
             return mending[:1]
         words = set(re.findall(r"\w+", fault["message"]))
         if fault["rule"] in ("CR-FIELDS", "CR-CONFLICT"):
-            return [name for name in self.task.columns if name in words]
+            return [n for n in self.task.columns if n in words and n not in self.task.parts]
         changes = self.typed.changes
         return [name for name in self.task.columns if str(changes.get(name, "")) in words]
 
     def rows(self, *, further: bool) -> list[tuple[forms.BoundField, list[tuple[str, str]]]]:
-        chosen = (field for field in self if (field.name in self.task.further) == further)
+        folded = self.task.further + self.task.parts
+        chosen = (field for field in self if (field.name in folded) == further)
         return [(field, self.notes[field.name]) for field in chosen]

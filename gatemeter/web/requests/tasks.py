@@ -7,9 +7,12 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from marketfiles.common.errors import NotFound, quoted
+from marketfiles.common.layouts import Column
+from marketfiles.nem.addresses import MAIN_PARTS
 from registry.markets import Market
 from registry.tables import DatedTable
 from validation.requests.adapter import adapter_for
+from validation.requests.metering_changes import PLAIN
 from validation.requests.parsing import CLEAR
 from validation.requests.terms import Terms
 from validation.requests.types import KINDS, Request
@@ -50,7 +53,20 @@ class Task:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.fields + self.further if self.codes else changeable(self.table)
+        own = self.fields + self.further if self.codes else changeable(self.table)
+        return own + self.parts
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Those of an NMI's address, for correcting how its line was split."""
+        return (
+            MAIN_PARTS
+            if self.kind == "nmi" and ("address" in self.fields or not self.codes)
+            else ()
+        )
+
+    def column(self, name: str) -> Column:
+        return next(c for c in (*self.table.columns, *PLAIN.columns) if c.name == name)
 
     @property
     def address(self) -> str:
@@ -73,6 +89,11 @@ DETAILS = ("status", "classification", "tni", "dlf", "address")
 TO_CREATE_AN_NMI = ("status", "classification", "jurisdiction", "tni", "dlf", "frmp", "lr")
 TO_CREATE_AN_ICP = ("status", "poc", "reconciliation_type")
 TRADERS_DETAILS = ("metering_type", "profile", "unmetered_kwh_per_day")
+OF_A_METER = ("serial", "installation_type", "read_type", "manufacturer", "model", "location")
+OF_A_REGISTER = (
+    *("network_tariff", "unit", "time_of_day", "multiplier", "dial_format", "controlled_load"),
+)
+OF_A_DATASTREAM = ("suffix", "type", "profile", "average_daily_load")
 
 # fmt: off
 GROUPS = {
@@ -109,6 +130,21 @@ GROUPS = {
              ("5050", "5051"), DETAILS),
         Task("backdate-nmi", "Backdate an NMI",
              "Move an NMI's first day back to an earlier date.", ("5001",)),
+    ),
+    "Meters and datastreams": (
+        Task("add-meter", "Add a meter or register", "Record what has been installed at an NMI.",
+             ("3000", "3001"), (*OF_A_METER, "register", "suffix"), OF_A_REGISTER,
+             required=("serial",)),
+        Task("change-meter", "Change a meter or register", "Remove one, or correct its details.",
+             ("3050", "3051"), (*OF_A_METER, "meter_status"),
+             ("register", "register_status", "suffix", *OF_A_REGISTER), required=("serial",)),
+        Task("add-datastream", "Add a datastream", "Have a stream of readings settled.",
+             ("4000", "4001"), OF_A_DATASTREAM, required=("suffix",)),
+        Task("change-datastream", "Change a datastream",
+             "Make it active or inactive, or correct its profile.",
+             ("4050", "4051"), (*OF_A_DATASTREAM, "datastream_status"), required=("suffix",)),
+        Task("next-read", "Change the next read date", "For one meter, or for all at the NMI.",
+             ("5070", "5071"), ("next_read", "serial"), required=("next_read",)),
     ),
     "Retailers and other roles": (
         Task("change-retailer", "Change retailer", "Win a customer who is staying put.",

@@ -74,6 +74,7 @@ ROWS = [
     Row(f"GET nmis/{PARENT}/", HIDDEN, "CURRENT"),
     Row(f"GET nmis/{PARENT}/?on=2025-06-30", (404, 200, 200, 200)),
     Row(f"GET nmis/{PARENT}/periods/", (404, 200, 200, 200), "CURRENT"),
+    Row(f"GET nmis/{PARENT}/metering/", (404, 200, 200, 200)),
     Row(f"GET nmis/{PARENT}/history/", (404, 200, 200, 200), "Dubbo"),
     Row("GET icps/", OPEN, TENANT),
     Row(f"GET icps/{TENANT}/", HIDDEN, "CURRENT"),
