@@ -22,6 +22,9 @@ FORCED_TEXT = r'^="([^"]*)"$'
 # Marks a row that mirrors a market report, whose unlisted codes then draw only a warning.
 AS_REPORTED = Column("as_reported", YES_NO)
 
+# Says what a sheet is instead: from its first rows, or from its header and the nearest layout.
+Instead = Callable[[Sequence[Sequence[str]], Layout | None], str | None]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -45,6 +48,7 @@ def read_tables(
     strict: bool = False,
     on_rows: Callable[[int], None] = lambda count: None,
     mapper: Mapper | None = None,
+    instead: Instead = lambda rows, nearest: None,
 ) -> list[Table]:
     """Each table in the file, known by its header. A refusal lists every bad row.
 
@@ -52,7 +56,7 @@ def read_tables(
     """
     limits.TABLE_FILE.check(source.size, file=source.name)
     tables, skipped, problems = [], [], Problems()
-    mapper, left_out = mapper or Mapper(), False
+    mapper, left_out, cause = mapper or Mapper(), False, None
     for sheet in read_sheets(source, warnings):
         if mapper.leaves_out(sheet.name):
             left_out = True
@@ -60,7 +64,12 @@ def read_tables(
         start = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
         header = mapper.header(sheet.name, start, layouts, warnings)
         if header is None:
-            skipped += [sheet.name] if start else []
+            if start:
+                skipped.append(sheet.name)
+                cause = cause or instead([cells for _, cells in start], None)
+            continue
+        if header.map == ColumnMap() and (other := instead([header.row[1]], header.layout)):
+            problems.add(other, file=sheet.name, line=header.row[0])
             continue
         rows = judging_the_last(
             chain(start[header.first :], sheet.rows),
@@ -76,8 +85,8 @@ def read_tables(
     problems.refuse_if_any()
     if not tables and not left_out:
         kinds = ", ".join(layout.kind for layout in layouts)
-        cause = f"has no header row of a known table ({kinds})" if skipped else "is empty"
-        raise InputError(cause, file=source.name)
+        unknown = cause or f"has no header row of a known table ({kinds})"
+        raise InputError(unknown if skipped else "is empty", file=source.name)
     for name in skipped:
         warnings.add("the sheet holds no known table and was left out", file=name)
     return tables

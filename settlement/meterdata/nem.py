@@ -1,4 +1,4 @@
-"""Loads NEM12 and NEM13, as files or inside an aseXML MeterDataNotification."""
+"""Loads NEM12 and NEM13, also inside aseXML, the `readings` table and Victorian usage files."""
 
 import polars as pl
 
@@ -6,29 +6,56 @@ from marketfiles.common import text
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.readings import Intervals
 from marketfiles.common.sources import Source
+from marketfiles.common.tables import Table
+from marketfiles.nem import readings_table, victorian_usage
 from marketfiles.nem.asexml import is_xml
 from marketfiles.nem.mdff.lines import is_mdff
 from marketfiles.nem.mdff.reader import Reader
 from registry.loaders import ImportJob, Loader
 from settlement.meterdata.intake import Intake
+from settlement.meterdata.tabled import PartDays
 
 WRAPPERS = ("CSVIntervalData", "CSVConsumptionData")
 
 
 class MdffLoader(Loader):
+    layouts = (readings_table.LAYOUT,)
+
     def __init__(self, job: ImportJob) -> None:
         super().__init__(job)
         self.intake = Intake(job, market="nem")
+        self.part_days = PartDays()
 
     def accepts(self, source: Source) -> bool:
         if is_xml(source):
             return any(wrapper in text.opening(source) for wrapper in WRAPPERS)
-        return is_mdff(source)
+        return is_mdff(source) or bool(victorian_usage.interval_length(source))
 
     def read(self, source: Source) -> None:
-        if not is_xml(source):
+        job = self.job
+        if is_xml(source):
+            self._read_wrapped(source)
+        elif is_mdff(source):
             self._read(source, within=source)
-            return
+        else:
+            for table in victorian_usage.read_usage(
+                source, warnings=job.warnings, strict=job.strict
+            ):
+                self.read_table(source, table)
+
+    def read_table(self, source: Source, table: Table) -> None:
+        blocks = readings_table.read_days(table, warnings=self.job.warnings, strict=self.job.strict)
+        self.intake.begin(source, kind=readings_table.LAYOUT.kind, name=table.name)
+        if completed := sum(map(self.part_days.complete, blocks)):
+            self.job.warnings.add(
+                f"it has only part of {completed:,} day(s) of a stream. The rest of each was "
+                "copied from what was loaded before, and stays until this import is withdrawn",
+                file=table.name,
+            )
+        for block in blocks:
+            self.intake.add_intervals(block)
+
+    def _read_wrapped(self, source: Source) -> None:
         from marketfiles.nem.asexml.csv_data import csv_sources  # Loads lxml.
 
         job, problems = self.job, Problems()

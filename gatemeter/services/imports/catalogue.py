@@ -20,6 +20,7 @@ from registry.tables import DatedTable
 from settlement import tables as settlement_tables
 from settlement.meterdata.nem import MdffLoader
 from settlement.meterdata.nz import VolumeLoader, export_volumes
+from settlement.meterdata.tabled import export_readings
 from settlement.prices.loading import (
     PriceLoader,
     UfeFactorLoader,
@@ -67,6 +68,7 @@ OTHER_EXPORTS: dict[str, Callable[[], pl.DataFrame]] = {
     "final_prices": export_final_prices,
     "prices": export_prices,
     "profiles": export_profiles,
+    "readings": export_readings,
     "ufe_factors": export_ufe_factors,
     "volumes": export_volumes,
 }

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 from django.db import transaction
 
-from gatemeter.services.imports import catalogue, repeats, senders
+from gatemeter.services.imports import catalogue, repeats, senders, unknown
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.maps import Mapper
@@ -159,6 +159,7 @@ def _read(
             senders.admit(sender, loader, source)
             loader.read(source)
             return
+    unknown.refuse_documents(source)
     dated = {table.kind: table for table in catalogue.DATED_TABLES}
     owners = {layout.kind: loader for loader in loaders for layout in loader.layouts}
     partial = job.loader(PartialLoader)
@@ -169,6 +170,7 @@ def _read(
         strict=job.strict,
         on_rows=_row_progress(source, job),
         mapper=mapper,
+        instead=unknown.instead,
     ):
         senders.admit(sender, owners.get(table.layout.kind), source)
         if table.layout.kind in dated:

@@ -17,6 +17,9 @@ from marketfiles.nem.mdff.fields import shown
 from marketfiles.nem.mdff.findings import Findings
 
 KINDS = ["100", "200", "250", "300", "400", "500", "550", "900"]
+# How many fields the rows have whose last ones are not read. The others are checked as they are.
+WIDTHS = {"100": 5, "200": 10, "400": 6, "500": 5, "550": 5, "900": 1}
+ROW_START = r"100,NEM1[23],|2[05]0,[^,]{10,11},|300,[0-9]{8},|400,[0-9]+,[0-9]+,[A-Z]|5[05]0,[A-Z],"
 # More rows than a 300 row and its 400 rows can come to.
 MOST_HELD_BACK = 1500
 CHUNKS_AHEAD = 2
@@ -135,6 +138,7 @@ class Reader:
     def _outline(self, rows: pl.DataFrame) -> Outline:
         """Does the part of reading that depends on earlier chunks."""
         rows = self._placed(rows)
+        self._check_widths(rows.filter(KIND.is_in(list(WIDTHS))))
         self._check_order(rows)
         self._envelope.follow(rows)
         streams = [] if self._stream is None else [self._stream]
@@ -168,6 +172,22 @@ class Reader:
         ).with_columns(pl.col("owner").fill_null(0))
         self._context = rows.select("stream", "under", "headed").row(-1)
         return rows
+
+    def _check_widths(self, rows: pl.DataFrame) -> None:
+        """A row that joined the one before it would vanish. One stray field is no sign of that."""
+        width = KIND.replace_strict(WIDTHS, return_dtype=pl.Int64)
+        wide = rows.filter(TEXT.str.count_matches(",", literal=True) > width)
+        beyond = TEXT.str.split(",").list.slice(width).list.eval(pl.element() != "").list.sum()
+        # These end in free text, which may hold commas.
+        wordy = KIND.is_in(["400", "900"]) & ~TEXT.str.slice(3).str.contains(ROW_START)
+        self._findings.fault(
+            wide.filter(beyond > 1, ~wordy),
+            lambda row: (
+                f"the {row['kind']} row goes on after its last field, with "
+                f"{shown(row['text'].split(',', WIDTHS[row['kind']])[-1])}. A line break may have "
+                "been lost, so that the next row joined it"
+            ),
+        )
 
     def _check_order(self, rows: pl.DataFrame) -> None:
         findings = self._findings

@@ -17,6 +17,7 @@ from marketfiles.nem.mdff import lines
 from marketfiles.nem.mdff.reader import Reader
 from marketfiles.nem.mdff.writer import write_nem12, write_nem13
 from tests.mdff import NMI, STAMP, day, details, nem12, nem13, reading
+from tests.support import CASES
 
 CLEAN = nem12(details(), day("0.125", quality="V"), "400,1,40,A,,", "400,41,48,S14,0,Fault")
 CREATED = datetime(2025, 7, 2, 3, tzinfo=NEM_TIME)
@@ -314,3 +315,32 @@ def test_any_bytes_give_a_result_or_a_refusal_that_names_a_line(read, edits, str
             if isinstance(block, Intervals):
                 assert set(block.quality.tobytes()) <= set(b"AESFN")
                 assert block.rows["day"].null_count() == 0
+
+
+@pytest.mark.parametrize(("name", "line"), [("rows-run-together", 1), ("rows-run-together-2", 4)])
+def test_a_row_that_joined_the_one_before_is_refused_with_its_line(read, name, line):
+    [fault] = refusal(read, (CASES / f"files/{name}.csv").read_bytes())
+    assert f"line {line}:" in fault
+    assert "line break" in fault
+
+
+@pytest.mark.parametrize("joint", ["", ",", " "])
+def test_no_lost_line_break_loses_a_row_in_silence(read, joint):
+    whole = nem12(
+        *(details(), day(1, quality="V"), "400,1,40,A,,", "400,41,48,S14,0,Fault"),
+        *(details().replace("E1", "B1"), day(2), "500,O,S01,20250702010000,1.5"),
+        *(details().replace("E1", "E2"), day(3)),
+    ) + nem13(reading("20250101", "20250401", 4), "550,N,,R,", reading("20250401", "20250701", 5))
+    rows = whole.splitlines()
+    for at in range(1, len(rows)):
+        joined = "\n".join(rows[:at]) + joint + "\n".join(rows[at:])
+        if rows[at - 1] == "900" and joint != " ":
+            assert sum(len(getattr(found, "rows", found)) for found in read(joined)) == 5
+        else:
+            assert refusal(read, joined), rows[at]
+
+
+def test_trailing_blanks_one_stray_field_and_commas_in_a_reason_are_no_fault(read):
+    text = CLEAN.replace("Fault", "Fault, meter, replaced, twice")
+    padded = [row + ",,,x,," * (row[:3] in ("100", "200")) for row in text.splitlines()]
+    assert read("\n".join(padded))[0].values.sum() == 6_000_000

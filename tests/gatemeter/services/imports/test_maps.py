@@ -90,7 +90,7 @@ def test_other_tables_are_amended_alike(cli, write):
     [
         ("nmi,dlf\n4001000011,HV", "4001000011 is not loaded yet"),
         (f"nmi,from,to,dlf\n{NMI},2010-01-01,2010-12-31,HV", "is not loaded from 2010-01-01"),
-        (f"code,initiator,nmi,date,dlf\n5050,DNSP,{NMI},2025-01-01,HV", "needs a column from"),
+        (f"code,initiator,nmi,date,dlf\n5050,DNSP,{NMI},2025-01-01,HV", "gatemeter check"),
     ],
 )
 def test_part_of_a_row_never_makes_days_and_a_request_is_not_taken_for_one(

@@ -1,0 +1,189 @@
+"""The `readings` table: a row for each interval, as sub-meters and downloads give them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from marketfiles.common import readings
+from marketfiles.common.cells import Cell, Code, Integer, Nmi, Number
+from marketfiles.common.errors import Problems, quoted
+from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.moments import parse_moment
+from marketfiles.common.readings import Intervals
+from marketfiles.common.tables import Table, add_faults
+from marketfiles.nem.prices import SECONDS_OF_SLACK
+
+MINUTES = 1440
+STREAM_DAY = ["id", "suffix", "day"]
+MASKED = r"^[A-Za-z0-9]{0,10}(\*|XXX|xxx)[A-Za-z0-9*]{0,10}$"
+# Stands in for a blank, which a required column would otherwise refuse.
+NO_READING = "(none)"
+QUALITIES = {"actual": "A", "estimate": "E", "estimated": "E", "substitute": "S"}
+QUALITIES |= {"substituted": "S", "final": "F", "missing": "N", "null": "N"}
+
+
+@dataclass(frozen=True)
+class MeteredNmi(Nmi):
+    """A portal may mask it."""
+
+    def parse(self, text: str) -> str:
+        try:
+            return super().parse(text)
+        except ValueError:
+            if re.match(MASKED, text):
+                return text
+            raise
+
+
+@dataclass(frozen=True)
+class Start(Cell):
+    """A time in NEM time. A spreadsheet's is seldom exact to the second."""
+
+    dtype = pl.Datetime("us")
+
+    def parse(self, text: str) -> datetime:
+        moment = parse_moment(text).replace(tzinfo=None) + timedelta(seconds=SECONDS_OF_SLACK)
+        if moment.minute % 5 or moment.second > 2 * SECONDS_OF_SLACK:
+            raise ValueError(f"{quoted(text)} is not the start of a five-minute interval")
+        return moment.replace(second=0)
+
+
+@dataclass(frozen=True)
+class Energy(Number):
+    most: Decimal = Decimal(10**9 - 1)
+
+    def parse(self, text: str) -> Any:
+        value = None if text == NO_READING else super().parse(text)
+        if value and value < 0:
+            raise ValueError(f"{quoted(text)} is negative. Generation is a stream of its own: B1")
+        return value
+
+
+@dataclass(frozen=True)
+class Quality(Cell):
+    def parse(self, text: str) -> str:
+        letter = QUALITIES.get(text.lower(), text.upper())
+        if not re.fullmatch("[AESFN][0-9]{0,2}", letter):
+            raise ValueError(f"{quoted(text)} is not A, E, S, F or N")
+        return letter[0]
+
+
+NMI = Column("nmi", MeteredNmi(), True, ("nmi id", "national metering identifier"))
+SUFFIX = Code(longest=2, pattern="[A-Z][A-Z0-9]", shape="E1 for consumption, B1 for generation")
+LAYOUT = Layout(
+    "readings",
+    (
+        NMI,
+        Column("suffix", SUFFIX, True, ("nmi suffix",)),
+        Column("start", Start(), True, ("start time", "interval start")),
+        Column("minutes", Integer(5, MINUTES), True, ("interval length", "interval minutes")),
+        Column("kwh", Energy(), True, default=NO_READING),
+        Column("quality", Quality(), aliases=("quality flag",), default="A"),
+    ),
+)
+
+
+def read_days(table: Table, *, warnings: Problems, strict: bool = False) -> list[Intervals]:
+    """The days of a table of `LAYOUT`'s columns and perhaps a `serial`. No row means missing."""
+    start, frame = pl.col("start"), table.frame
+    quality = pl.col("quality") if "quality" in frame else pl.lit("A")
+    quality = pl.when(pl.col("kwh").is_null()).then(pl.lit("N")).otherwise(quality)
+    millionths = (pl.col("kwh").cast(pl.Decimal(38, 9)) * 10**9).cast(pl.Int64).add(500) // 1000
+    rows = frame.select(
+        "line",
+        "suffix",
+        "minutes",
+        id="nmi",
+        serial="serial" if "serial" in frame else pl.lit(None, pl.String),
+        day=start.dt.date(),
+        minute=(start - start.dt.truncate("1d")).dt.total_minutes(),
+        quality=quality,
+        value=pl.when(quality == "N").then(0).otherwise(millionths),
+    )
+    problems = Problems()
+    _note_deviations(table, problems if strict else warnings)
+    add_faults(problems, _misplaced(rows), file=table.name)
+    problems.refuse_if_any()
+    rows = rows.unique([name for name in rows.columns if name != "line"], keep="first")
+    cells = _in_one_length(rows)
+    twice = cells.filter(~pl.struct(*STREAM_DAY, "minute").is_first_distinct())
+    words = pl.format(
+        "{} {} already has another reading for this time. If the clocks went back then, write "
+        "each start with its offset, like 2025-04-06 02:00+11:00",
+        "id",
+        "suffix",
+    )
+    add_faults(problems, twice.select("line", message=words).unique(), file=table.name)
+    problems.refuse_if_any()
+    return list(_blocks(cells))
+
+
+def _note_deviations(table: Table, deviations: Problems) -> None:
+    kinds = {
+        "a value is blank, so it is missing and not zero": pl.col("kwh").is_null(),
+        "the NMI is masked, and its readings are kept under that name": (
+            ~pl.col("nmi").str.contains("^[A-Z0-9]{10}$")
+        ),
+        "only E and B streams are settled, so this one is kept out": (
+            ~pl.col("suffix").str.contains("^[EBQK]")
+        ),
+    }
+    for words, holds in kinds.items():
+        if len(lines := table.frame.filter(holds)["line"].unique().sort()):
+            more = f" (and {len(lines) - 1:,} more like it)" if len(lines) > 1 else ""
+            deviations.add(words + more, file=table.name, line=lines[0])
+
+
+def _misplaced(rows: pl.DataFrame) -> pl.DataFrame:
+    minutes = pl.col("minutes")
+    message = (
+        pl.when((minutes % 5 != 0) | (MINUTES % minutes != 0))
+        .then(pl.format("minutes: {} is not a multiple of 5 that divides a day", minutes))
+        .when(pl.col("minute") % minutes != 0)
+        .then(pl.format("start: in NEM time, no {}-minute interval starts then", minutes))
+    )
+    return rows.select("line", message=message).drop_nulls()
+
+
+def _in_one_length(rows: pl.DataFrame) -> pl.DataFrame:
+    """Where a stream's interval length changes within a day, its longer readings are divided."""
+    minutes, part = pl.col("minutes"), pl.col("part")
+    shortest = minutes.min().over(STREAM_DAY)
+    rows = rows.with_columns(shortest=shortest).with_columns(
+        length=pl.when((minutes % pl.col("shortest") == 0).all().over(STREAM_DAY))
+        .then("shortest")
+        .otherwise(5)
+    )
+    count, value = minutes // pl.col("length"), pl.col("value")
+    return (
+        rows.sort("line")
+        .with_columns(part=pl.int_ranges(count))
+        .explode("part")
+        .with_columns(
+            minute=pl.col("minute") + part * pl.col("length"),
+            value=value * (part + 1) // count - value * part // count,
+        )
+    )
+
+
+def _blocks(cells: pl.DataFrame) -> Iterator[Intervals]:
+    letter = pl.col("suffix").str.head(1)
+    flows = {"E": readings.CONSUMPTION, "B": readings.GENERATION}
+    for (length,), alike in cells.group_by("length", maintain_order=True):
+        days = alike.group_by(STREAM_DAY, maintain_order=True).agg(pl.col("line", "serial").first())
+        placed = alike.join(days.select(STREAM_DAY).with_row_index("row"), on=STREAM_DAY)
+        at = (placed["row"].to_numpy(), (placed["minute"] // length).to_numpy())
+        values = np.zeros((days.height, MINUTES // length), np.int64)
+        quality = np.full(values.shape, readings.MISSING, np.uint8)
+        values[at], quality[at] = placed["value"].to_numpy(), readings.codes(placed["quality"])
+        rows = days.with_columns(
+            flow=letter.replace_strict(flows, default=readings.OTHER),
+            unit=pl.when(letter.is_in(["Q", "K"])).then(pl.lit("kVArh")).otherwise(pl.lit("kWh")),
+        )
+        yield Intervals(rows, values, quality)
