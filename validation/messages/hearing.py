@@ -33,11 +33,13 @@ class Hearing:
 
     def hear(self, heard: list[answers.Answer]) -> None:
         # A response names no NMI, so it may need a notification to link its RequestID first.
-        unplaced = []
+        unplaced, lodged = [], {None, *matching.lodged_nmis(heard)}
         _explain(heard)
         for answer in sorted(heard, key=lambda a: (a.at, len(a.transaction), a.transaction)):
             if SPELLINGS.get(answer.status, answer.status) not in Status.values:
                 self._warn(answer, f"the status {quoted(answer.status)} is unknown: left out")
+            elif matching.nmi_of(answer) not in lodged:
+                self._unmatched(answer)
             elif record := matching.find(answer):
                 self._apply(answer, record)
             else:
@@ -88,6 +90,11 @@ class Hearing:
         said = {"transaction": answer.transaction, "at": answer.at, "status": status}
         if any(said == {name: getattr(one, name) for name in said} for one in before):
             return
+        if not answer.change and _is_about_a_later_transaction(answer, record, before):
+            if status == Status.REJ:
+                refused = f"MSATS has {record}, and refused a later transaction about it"
+                self._warn(answer, refused + _reasons(answer.events))
+            return
         new = record.answers.create(source=Answer.Source.PRESUMED if presumed else source, **said)
         self.news.append(answer)
         if not presumed:
@@ -123,14 +130,13 @@ class Hearing:
         objection: Objection | None,
     ) -> None:
         was, day, redated = record.status, answer.at.date(), ""
-        if status in (*OPEN_STATUSES, Status.COM) and answer.date:
-            last = answer.end_date or record.end_date
+        if status in (*OPEN_STATUSES, Status.COM) and answer.first_day:
+            last = answer.last_day or record.end_date
             redated = following.redate(
-                record, answer.date, last if last and last >= answer.date else None
+                record, answer.first_day, last if last and last >= answer.first_day else None
             )
         if status == Status.COM and (was != Status.COM or redated):
-            number = str(answer.request_id or 0)
-            self.facts += [replace(fact, request=number) for fact in _implied(answer, record)]
+            self.facts += _implied(answer, record)
             self.completed.append(record.pk)
         if status in (Status.REQ, Status.PEND, Status.COM):
             record.objections.filter(withdrawn_on=None).update(withdrawn_on=day)
@@ -141,10 +147,21 @@ class Hearing:
         following.take_status(record, status, day=day, actor=ACTOR, note=note, objection=objection)
         if redated or status in (Status.REJ, Status.CAN, Status.OBJ):
             undone = ". Its change here was taken back" if was == Status.COM != status else ""
-            self._warn(answer, f"{record} is {record.status_in_words}: {note}{undone}")
+            self._warn(answer, f"{record}: {note}{undone}")
 
     def _warn(self, answer: answers.Answer, message: str) -> None:
         self.warnings.add(message, file=answer.file, line=answer.line)
+
+
+def _is_about_a_later_transaction(
+    response: answers.Answer, record: ChangeRequest, before: list[Answer]
+) -> bool:
+    """A withdrawal has a response too, and so has a request that was sent twice."""
+    accepted = (one for one in before if one.source == Answer.Source.RESPONSE)
+    is_another = record.transaction_id and response.answering not in (None, record.transaction_id)
+    return bool(is_another and record.status == Status.CAN) or any(
+        one.status == Status.REQ and one.at <= response.at for one in accepted
+    )
 
 
 def _explain(heard: list[answers.Answer]) -> None:
@@ -188,8 +205,12 @@ def _objection(record: ChangeRequest, notice: cats.ObjectionNotice, day: date) -
 
 def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
     """The request's fields that the notification leaves out, and its children's new LR."""
+    reported = answer.change.standing.values if answer.change else {}
+    parents = NMIS.rows.filter(nmi=record.subject, embedded_network_parent__isnull=False)
+    if record.changes.keys() <= reported.keys() and not ("frmp" in reported and parents.exists()):
+        return
     case = following.as_completed(record)
-    [request], reported = case.requests, answer.change.standing.values if answer.change else {}
+    [request] = case.requests
     said = partial(
         Fact,
         known_at=answer.at,

@@ -1,15 +1,31 @@
 """Finds the lodged request that one of MSATS's answers is about."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 
 from django.db.models import Q, QuerySet
 
 from marketfiles.nem.asexml.answers import Answer
 from registry.markets import Market
+from registry.queries import VALUES_PER_QUERY
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Status
 
 # A transfer takes effect on a meter reading, which may be some days from the date asked for.
 NEAR = timedelta(days=14)
+
+
+def lodged_nmis(heard: Iterable[Answer]) -> set[str]:
+    """Most notifications are of others' requests, and need no search."""
+    named = sorted({nmi for answer in heard if (nmi := nmi_of(answer))})
+    found: set[str] = set()
+    for first in range(0, len(named), VALUES_PER_QUERY):
+        about = ChangeRequest.objects.filter(subject__in=named[first : first + VALUES_PER_QUERY])
+        found.update(about.values_list("subject", flat=True))
+    return found
+
+
+def nmi_of(answer: Answer) -> str | None:
+    return answer.change.standing.nmi.upper()[:10] if answer.change else None
 
 
 def find(answer: Answer) -> ChangeRequest | None:
@@ -46,8 +62,8 @@ def _possible(answer: Answer) -> QuerySet[ChangeRequest]:
     found = ChangeRequest.objects.filter(market=Market.NEM).order_by("pk")
     if answer.initiator:
         found = found.filter(initiator=answer.initiator)
-    if answer.change:
-        found = found.filter(subject=answer.change.standing.nmi.upper()[:10])
+    if nmi := nmi_of(answer):
+        found = found.filter(subject=nmi)
     if answer.request_id:
         found = found.filter(Q(msats_id=None) | Q(msats_id=answer.request_id))
     return found
@@ -58,12 +74,12 @@ def _could_be(record: ChangeRequest, answer: Answer) -> bool:
     named = answer.change.standing.values.keys() if answer.change else ()
     if named and record.changes and record.changes.keys().isdisjoint(named):
         return False
-    if record.date == answer.date:
+    if record.date == answer.first_day:
         return True
-    if not (record.date and answer.date) or answer.at.date() < record.lodged_on:
+    if not (record.date and answer.first_day) or answer.at.date() < record.lodged_on:
         return False
     return record.is_open or (
-        record.status == Status.COM and abs(record.date - answer.date) <= NEAR
+        record.status == Status.COM and abs(record.date - answer.first_day) <= NEAR
     )
 
 

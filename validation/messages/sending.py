@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ from registry.queries import VALUES_PER_QUERY
 from validation.messages import writing
 from validation.models.requests import OPEN_STATUSES, ChangeRequest, Status
 from validation.requests import notices, queries
+from validation.requests.nem_codes import DEFAULTS
 from validation.requests.types import Request
 
 if TYPE_CHECKING:
@@ -42,16 +44,19 @@ def needs_withdrawing(record: ChangeRequest) -> bool:
 
 def lodged_as(requests: Sequence[Request]) -> list[ChangeRequest | None]:
     """For each request in a file, the open one that is its copy."""
-    wanted, found = sorted({request.subject for request in requests}), {}
+    wanted = sorted({request.subject for request in requests})
+    found: dict[str, ChangeRequest] = {}
     for first in range(0, len(wanted), VALUES_PER_QUERY):
         about = ChangeRequest.objects.filter(subject__in=wanted[first : first + VALUES_PER_QUERY])
         found |= {_essence(queries.request_of(r)): r for r in about if r.is_open}
     return [found.pop(_essence(request), None) for request in requests]
 
 
-def _essence(request: Request) -> tuple[object, ...]:
-    changes = tuple(sorted(request.changes.items()))
-    return (request.code, request.initiator, request.subject, request.start, request.end, changes)
+def _essence(request: Request) -> str:
+    terms = DEFAULTS.get(request.code)
+    if terms and terms.action == "reverse":  # Lodging fills these in.
+        request = replace(request, changes={}, end_date=None)
+    return json.dumps(replace(request, reference=None).as_json(), sort_keys=True, default=str)
 
 
 def send(

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import cast
 
 from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.identifiers import NMI_PATTERN, nmi_checksum
@@ -16,7 +17,7 @@ from registry.markets import Market
 from registry.queries import history_of
 from registry.tables import NMIS
 from registry.timeline import Period
-from validation.models.requests import Notification, Status
+from validation.models.requests import ChangeRequest, Notification, Status
 from validation.requests.metering_changes import KINDS
 from validation.requests.queries import request_of
 from validation.requests.types import Request
@@ -125,7 +126,7 @@ def notifications_message(
     message = Envelope(Header(MARKET_OPERATOR, recipient, new_id(), now, release=release))
     message.section("Transactions")
     for notification in notifications:
-        record = notification.request
+        record = cast(ChangeRequest, notification.request)
         own_reference = record.reference if record.initiator == recipient else None
         told = cats.Notification(
             role=notification.role,
@@ -137,7 +138,7 @@ def notifications_message(
             objection=_objection_of(notification),
         )
         id, at = f"NOTF-{notification.pk}", notification.created_at
-        for number, change in enumerate(_following(notification), start=1):
+        for number, change in enumerate(_following(notification, record), start=1):
             cats.add_notification(message, replace(told, change=change), id=f"{id}-{number}", at=at)
         answering = own_reference if TRANSACTION_ID.fullmatch(own_reference or "") else None
         cats.add_notification(message, told, id=id, at=at, answering=answering)
@@ -153,9 +154,8 @@ def _objection_of(notification: Notification) -> cats.ObjectionNotice | None:
     )
 
 
-def _following(notification: Notification) -> Iterator[cats.ChangeData]:
+def _following(notification: Notification, record: ChangeRequest) -> Iterator[cats.ChangeData]:
     """The changes of LR that a parent's request made at the children that the recipient manages."""
-    record = notification.request
     is_transfer = notification.status == Status.COM and "frmp" in record.changes
     if not (is_transfer and notification.role == "ENM"):
         return

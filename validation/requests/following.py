@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from marketfiles.common.cells import Text
 from marketfiles.common.errors import InputError
-from registry import history, operations, timeline
+from registry import history, installation, operations, timeline
 from validation.models.requests import OPEN_STATUSES, Answer, ChangeRequest, Objection, Status
 from validation.requests import awaiting, judging, notices, processing, queries, undo
 from validation.requests.adapter import adapter_for
@@ -56,8 +56,9 @@ def record(
         who = awaiting.decider(found)
         told = f"{who} {Status(status).label} it"
         if completes:
-            told += redate(found, day or found.date, found.end_date)
-            _complete(found)
+            told += (redated := redate(found, day or found.date, found.end_date))
+            if redated or found.status != Status.COM:
+                _complete(found)
         elif status == Status.REJ:
             add_faults(found, [fault(found, f"{who} rejected it" + (f": {note}" if note else ""))])
         source = Answer.Source.RECORDED
@@ -70,9 +71,14 @@ def record(
 
 
 def is_decided(found: ChangeRequest) -> bool:
-    """What is rejected or withdrawn only here may have been lodged in MSATS all the same."""
-    if found.is_open or not (found.answered_on or found.status == Status.COM):
+    """What is rejected or withdrawn only here may have been lodged in MSATS all the same.
+
+    A company's request that completed by the clock, before `setup`, has still to be decided too.
+    """
+    if found.is_open:
         return False
+    if not found.answered_on:
+        return found.status == Status.COM and not installation.is_own()
     return not found.answers.filter(source=Answer.Source.PRESUMED).exists()
 
 
@@ -125,10 +131,9 @@ def redate(found: ChangeRequest, start: date | None, last: date | None) -> str:
         raise NotAllowed(f"{found} needs a date that is not after its end date")
     if (start, last) == (found.date, found.end_date):
         return ""
-    told = f" {timeline.describe(start, timeline.end_after(last))}, and not as asked"
-    told += f" {timeline.describe(found.date, timeline.end_after(found.end_date))}" * bool(
-        found.date
-    )
+    told = f" {timeline.describe(start, timeline.end_after(last))}"
+    if found.date:
+        told += f" (it asked for {found.date}{f' to {found.end_date}' if found.end_date else ''})"
     if found.status == Status.COM:
         undo.take_back(found)
     found.date, found.end_date, found.due = start, last, start

@@ -139,7 +139,7 @@ def _written_by(entries: list[history.Entry], subject: str) -> list[Period]:
         if record and record.status != Status.COM:
             continue
         spans = [(field.field, field.start, field.end) for field in entry.fields]
-        if record and record.subject == subject:
+        if record and record.date and record.subject == subject:
             spans += [(n, record.date, _end(record)) for n in record.changes]
         undone = _plan(record.undoes) if record and record.undoes else None
         reverses = undone and any(span["by"] == undone for span in written)

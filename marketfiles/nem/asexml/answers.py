@@ -12,6 +12,7 @@ from marketfiles.nem.asexml.envelope import Event
 from marketfiles.nem.asexml.parser import Node
 
 BODIES = ("CATSChangeResponse", "CATSNotification")
+DATES = ("ActualChangeDate", "ProposedDate")
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Answer:
     request_id: int | None = None
     initiator: str | None = None
     change: cats.ChangeData | None = None
-    date: "date | None" = None
-    end_date: "date | None" = None
+    first_day: date | None = None
+    last_day: date | None = None
     events: list[Event] = field(default_factory=list)
     objections: list[cats.ObjectionNotice] = field(default_factory=list)
 
@@ -53,17 +54,16 @@ def read_answer(body: Node, *, at: datetime) -> Answer:
         return Answer(id, at, status, body.file, body.line, answering, request_id, events=events)
     request = body.needed("ChangeRequest")
     data, initiator = request.child("ChangeData"), request.value("Participant")
-    start = data and (
-        envelope.day(data.child("ActualChangeDate")) or envelope.day(data.child("ProposedDate"))
-    )
+    days = (envelope.day(data.child(name)) for name in DATES) if data else ()
+    start = next(filter(None, days), None)
     return Answer(
         *(id, at, request.needed_value("ChangeStatusCode").upper(), body.file, body.line),
         answering=answering,
         request_id=_number(request, "RequestID"),
         initiator=initiator and initiator.upper(),
         change=cats.read_change_data(data) if data and start else None,
-        date=start,
-        end_date=envelope.day(data.child("ActualEndDate")) if data else None,
+        first_day=start,
+        last_day=envelope.day(data.child("ActualEndDate")) if data else None,
         events=events,
         objections=[_objection(node) for node in body.descendants("Objection")],
     )

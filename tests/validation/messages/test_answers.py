@@ -225,3 +225,41 @@ def test_children_follow_a_transfer_that_msats_completes(cli, write, by):
     else:
         cli("requests", "record", id, "--status", "COM")
     assert own.held(TWO, "lr") == [A_THEN, ("2025-07-10", "RETAILB")]
+
+
+def test_a_refused_repeat_or_withdrawal_does_not_reject_the_request(own, cli):
+    id = own.lodge(reference="move")
+    cli("asexml", "export", "--open", *FIRST)
+    cli("import", own.responded("move"))
+    assert "refused a later transaction" in cli("import", own.responded("move", 5)).err
+    assert own.shown(id)["status"] == "REQ"
+    cli("requests", "withdraw", id)
+    assert texts(cli("asexml", "export", "--request", id).data, "RequestID") == ["771"]
+    cli("import", own.responded("the-withdrawal", 6), own.notified("COM", "2025-07-11"))
+    assert (own.shown(id)["status"], own.held()[-1]) == ("COM", ("2025-07-10", "RETAILB"))
+
+
+def test_what_the_clock_completed_before_setup_can_be_put_right(home, cli):
+    id = home.lodge()
+    cli("process", "--today", "2025-07-10")
+    assert "already completed" in cli("requests", "record", id, "--status", "REJ", code=2).err
+    installation.add_owner("RETAILB")
+    cli("requests", "record", id, "--status", "REJ")
+    assert home.held() == [A_THEN]
+
+
+def test_an_address_and_a_meter_survive_a_notification_that_names_neither(cli, write):
+    cli("import", NETWORK / "given")
+    installation.add_owner("ENMONE")
+    [child] = json.loads((NETWORK / "child-old-lr.json").read_text())
+    child["changes"] |= {"address": "Unit 1, 1 Acacia Avenue, Dubbo NSW 2830"}
+    child |= {"code": 2520}
+    child["changes"] |= {"meters": [{"serial": "M1"}], "datastreams": [{"suffix": "E1"}]}
+    cli("submit", file := write("child.json", json.dumps(child)), *FIRST)
+    assert texts(cli("asexml", "export", file, *FIRST).data, "StreetName") == ["Acacia"]
+    data = tags(ChangeReasonCode=2520, ActualChangeDate="2025-07-20") + standing(THREE)
+    request = tags(Participant="ENMONE", RequestID=9, ChangeStatusCode="COM", ChangeData=data)
+    told = message(tags(CATSNotification=tags(ChangeRequest=request)), at="2025-07-21")
+    cli("import", write("com.xml", told))
+    assert "Acacia" in cli("show", THREE, "--format", "json").json["address"]
+    assert [row["serial"] for row in cli("export", "meters").rows] == ["M1"]
