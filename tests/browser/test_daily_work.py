@@ -85,3 +85,13 @@ def test_an_enm_fixes_thirty_findings_in_one_go(company, accessible, write):
     box = page.get_by_role("cell", name=CHILDREN[29]).bounding_box()
     assert box["x"] + box["width"] <= 390
     accessible(page)
+
+    page.goto("/requests/new/on-market/")
+    expect(page.get_by_text("This field is required")).to_have_count(0)
+    page.get_by_label("NMI").focus()
+    page.get_by_label("Retailer (FRMP)").fill("AGLE")
+    expect(page.locator("#note-nmi")).to_contain_text("This field is required")
+    page.get_by_label("NMI").fill(CHILDREN[-1])
+    expect(page.get_by_role("region", name="Verdict")).to_contain_text("Would be accepted")
+    expect(page.get_by_text("This field is required")).to_have_count(0)
+    accessible(page)

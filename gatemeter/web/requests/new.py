@@ -91,22 +91,25 @@ class TaskPage(ActionPage):
             form=form,
             main=main,
             further=further,
-            unfolded=any(field.data or field.errors for field, _ in further),
+            unfolded=any(field.data for field, _ in further),
             may_lodge=permissions.may_submit(self.user),
         )
 
     def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         permissions.require_submitter(self.user)
-        form = TaskForm(self.task, self.user, request.POST)
+        form = TaskForm(self.task, self.user, request.POST, tried=True)
         return self.once(lambda: self._lodge(form)) or self.show_form(form)
 
     def _lodge(self, form: TaskForm) -> Done | None:
         if not (form.is_valid() and form.review and form.review.accepted):
             form.add_error(None, "Nothing was lodged. Mend what is marked, and lodge it again.")
             return None
-        may.require_lodger(self.user, form.requests)
-        record = lodging.submit(form.requests, today=form.today, together=True, user=self.user)[0]
-        return Done(reverse("web:request", args=[record.pk]), f"Request {record.pk} is lodged.")
+        own = [request for request in form.requests if request not in form.awaited]
+        may.require_lodger(self.user, own)
+        record = lodging.submit(own, today=form.today, together=True, user=self.user)[0]
+        said = [f"Request {record.pk} is lodged."]
+        said += [f"{r.initiator} must now lodge its transfer ({r.code})." for r in form.awaited]
+        return Done(reverse("web:request", args=[record.pk]), " ".join(said))
 
 
 class LiveVerdict(TaskPage):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ from marketfiles.nem.addresses import parts_of
 from registry import access, discovery, queries
 from registry.codes import Role
 from validation.planners import nem_network
-from validation.planners.nem import CREATE_CHILD, NemPlanner
+from validation.planners.nem import CREATE_CHILD, TRANSFER, NemPlanner
 from validation.requests.adapter import adapter_for
 from validation.requests.drafts import Draft, Store
 from validation.requests.parsing import parse_request
@@ -64,8 +65,12 @@ class TaskForm(forms.Form):
 
     required_css_class = "required"
 
-    def __init__(self, task: Task, user: "User", data: Mapping[str, Any]) -> None:
+    def __init__(
+        self, task: Task, user: "User", data: Mapping[str, Any], *, tried: bool = False
+    ) -> None:
+        """It was `tried` if its user asked to lodge it, which counts as touching every field."""
         super().__init__(data)
+        self.tried = tried
         self.task, self.user = task, user
         self.viewer = permissions.viewer_of(user)
         self.today = clock.today(task.market)
@@ -108,6 +113,16 @@ class TaskForm(forms.Form):
             label=label, widget=widget, required=required, help_text=help_text
         )
 
+    def clean(self) -> None:
+        """A blank field is spoken of in `notes`, which follow the typing. Django's errors stay."""
+        for name in [name for name in self.errors if self.has_error(name, "required")]:
+            del self.errors[name]
+
+    @property
+    def touched(self) -> list[str]:
+        visited = self.data.get("touched", "").split()
+        return [name for name in self.fields if self.tried or name in visited]
+
     @property
     def _adds_a_child(self) -> bool:
         return self.task.codes == CREATE_CHILD
@@ -129,12 +144,32 @@ class TaskForm(forms.Form):
 
     @cached_property
     def requests(self) -> list[Request]:
-        """One, unless a new child's LR must later follow its parent's transfer."""
+        """One, unless a retailer is invited or a new child's LR must follow a later transfer."""
         request, *following = self._with_parents_values() if self._adds_a_child else [self.typed]
+        if self.task.invites_a_retailer and request.date:
+            request, *following = self._with_transfer(request, request.date)
         if len(self.task.codes) == 2 and request.date:
             planner, pair = NemPlanner(request.date, self.today), self.task.codes
             request = replace(request, code=planner.code(pair, self._place(request)._asdict()))
         return [request, *following]
+
+    def _with_transfer(self, typed: Request, day: date) -> list[Request]:
+        own, retailer = replace(typed, changes=dict(self.task.fixed)), typed.changes.get("frmp")
+        planner = NemPlanner(day, self.today)
+        child = planner.current(self.task.table, typed.subject)
+        may_know = access.may_read(self.viewer, self.task.table, typed.subject, day)
+        if not retailer or (child and may_know and child["frmp"] == retailer):
+            return [own]
+        code = planner.code(TRANSFER, self._place(typed)._asdict())
+        return [own, replace(typed, code=code, initiator=retailer, changes={"frmp": retailer})]
+
+    @cached_property
+    def awaited(self) -> list[Request]:
+        """Those that another party must lodge. An operator who acts for others lodges them all."""
+        own, (first, *rest) = permissions.submitter_of(self.user), self.requests
+        if own.operator and first.initiator not in own.participants:
+            return []
+        return [r for r in rest if r.initiator not in (first.initiator, *own.participants)]
 
     def _place(self, request: Request) -> Place:
         return adapter_for(request.market).place(request, Draft(Store()))
@@ -175,7 +210,7 @@ class TaskForm(forms.Form):
         if self.lacking:
             return None
         if not self.typed.spoils("initiator"):
-            may.require_checker(self.user, self.requests, together=False)
+            may.require_checker(self.user, self.requests, together=self.task.invites_a_retailer)
         return review.of_plan(self.viewer, self.requests, today=self.today)
 
     @property
@@ -188,6 +223,9 @@ class TaskForm(forms.Form):
         notes: dict[str, list[tuple[str, str]]] = {name: [] for name in self.fields}
         for name, text in self._hints():
             notes[name].append(("hint", text))
+        for name in self.touched:
+            if self.fields[name].required and not (self[name].data or "").strip():
+                notes[name].append(("error", "This field is required."))
         unread = {flaw.message: flaw.field for flaw in self.typed.flaws}
         for message, spoiled in unread.items():
             if spoiled in notes and (self[spoiled].data or "").strip():
@@ -215,6 +253,9 @@ class TaskForm(forms.Form):
             is_open = access.may_read(self.viewer, table, request.subject, request.date)
             if words := now.get("address") or now.get("description"):
                 yield kind, words
+            if is_open and (status := self.task.fixed.get("status")):
+                already = "already" if now["status"] == status else "now"
+                yield kind, f"Its status is {already} {fields.value_of('status', now['status'])}"
             for name in self.task.columns if not self._adds_a_child else ():
                 if now.get(name) and (is_open or name in discovery.REDUCED.get(table, ())):
                     yield name, f"Now {fields.value_of(name, now[name])}"

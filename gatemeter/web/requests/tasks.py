@@ -24,7 +24,8 @@ class Task:
     """`codes` are in order of preference, and the date picks one. With none, the user does.
 
     The form shows `fields`, and folds `further` ones away. The initiator takes up the role in
-    the column `takes`. `fixed` changes are part of the task, and are not asked for.
+    the column `takes`. `fixed` changes are part of the task, and are not asked for. If it
+    `invites_a_retailer`, the FRMP is not one of its changes but a transfer for that FRMP to lodge.
     """
 
     slug: str
@@ -37,6 +38,7 @@ class Task:
     takes: str | None = None
     fixed: Mapping[str, str | None] = field(default_factory=dict)
     kind: str = "nmi"
+    invites_a_retailer: bool = False
 
     @property
     def market(self) -> Market:
@@ -104,9 +106,16 @@ GROUPS = {
              ("status", "classification", "jurisdiction", "streams", *METERING, "rolr"),
              required=(CHILD_OF,), takes="lnsp"),
         Task("change-child", "Change a child",
-             "Take it on or off the market, retire it, or correct its local retailer or codes.",
+             "Retire it, or correct its status, local retailer or codes.",
              ("5060", "5061"), ("status", "lr", "tni", "dlf", "classification", CHILD_OF,
                                 "address")),
+        Task("on-market", "Take a child on-market",
+             "Its customer has chosen a retailer. Its energy is then taken off the parent's.",
+             ("5060", "5061"), ("frmp",), required=("frmp",), fixed={"status": "A"},
+             invites_a_retailer=True),
+        Task("off-market", "Take a child off-market",
+             "Its customer buys from the network again. Its energy then stays in the parent's.",
+             ("5060", "5061"), fixed={"status": "N"}),
         Task("adopt-child", "Make an NMI a child",
              "Bring an NMI that exists into an embedded network that you manage.",
              ("5090", "5091"), (CHILD_OF, "lr", "tni", "dlf", "status"),

@@ -54,6 +54,42 @@ def test_nobody_fixes_what_is_not_theirs(market, visit):
     )
 
 
+def test_a_blank_field_is_faulted_only_once_touched_and_until_it_is_filled(market, visit):
+    enm, task = visit("enm"), "/requests/new/add-child/"
+    assert "required" not in enm.open(task).text
+    assert enm.open(f"{task}verdict/?touched=nmi").text.count("This field is required") == 1
+    assert "required" not in enm.open(f"{task}verdict/?touched=nmi&nmi=4102000099").text
+    assert "This field is required" in enm.post(task).beside("nmi")
+
+
+def test_an_enm_takes_a_child_on_market_and_the_retailer_lodges_its_own_transfer(market, visit):
+    enm = visit("enm")
+    assert (
+        "Nothing was lodged"
+        in enm.post("/requests/new/on-market/", **ON_MARKET | {"frmp": "ENMTWO"}).text
+    )
+
+    assert (
+        "RETAILC must now lodge its transfer (1000)"
+        in enm.post("/requests/new/on-market/", **ON_MARKET).text
+    )
+    enm.post("/requests/new/off-market/", nmi=FLATS[5], date="2025-07-01", initiator="ENMONE")
+
+    assert lodged(market) == [
+        ("5060", "ENMONE", OFF_MARKET[0], {"status": "A"}, "REQ"),
+        ("5061", "ENMONE", FLATS[5], {"status": "N"}, "REQ"),
+    ]
+
+
+def test_an_operator_lodges_both_halves_as_one_plan(market, visit):
+    visit("operator").post("/requests/new/on-market/", **ON_MARKET)
+
+    assert [row[:2] + row[3:] for row in lodged(market)] == [
+        ("5060", "ENMONE", {"status": "A"}, "REQ"),
+        ("1000", "RETAILC", {"frmp": "RETAILC"}, "REQ"),
+    ]
+
+
 def test_a_strangers_verdict_counts_a_parents_children(market, visit):
     """All the flats but the faulty one have the parent's retailer as their LR."""
     create_user("retailing", memberships={"SAPSGEN": Level.SUBMITTER})
