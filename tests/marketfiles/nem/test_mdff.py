@@ -335,7 +335,8 @@ def test_no_lost_line_break_loses_a_row_in_silence(read, joint):
     for at in range(1, len(rows)):
         joined = "\n".join(rows[:at]) + joint + "\n".join(rows[at:])
         if rows[at - 1] == "900" and joint != " ":
-            assert sum(len(getattr(found, "rows", found)) for found in read(joined)) == 5
+            frames = [one.rows if isinstance(one, Intervals) else one for one in read(joined)]
+            assert sum(map(len, frames)) == 5
         else:
             assert refusal(read, joined), rows[at]
 
