@@ -47,6 +47,7 @@ COMMANDS = {
     "report": "reports",
     "explain": "runs",
     "reconcile": "reconcile",
+    "missing": "missing",
     "saps-price": "prices",
     "calendar": "prices",
     "eiep3": "eiep",
