@@ -13,6 +13,7 @@ from gatemeter.web import listings
 from gatemeter.web.pages import Page
 from gatemeter.web.requests import tasks
 from marketfiles.common.errors import InputError, Problems
+from registry import installation
 from validation.messages import sending
 from validation.models.requests import ChangeRequest
 from validation.requests import awaiting, queries
@@ -54,6 +55,8 @@ class Send(Page):
             "lede": "One download, to upload in MSATS. Then import its answers.",
             "trail": [("Requests", reverse("web:requests"))],
             "rows": [(record, tasks.title_of(record.code)) for record in listed],
+            # A company's plan may hold others' requests, which are theirs to send.
+            "owners": installation.owners(),
             "unsent": unsent.count(),
             "most": MOST_LISTED,
         }

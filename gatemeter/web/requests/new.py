@@ -17,11 +17,11 @@ from gatemeter.web.requests import tasks
 from gatemeter.web.requests.actions import ActionPage, Done
 from gatemeter.web.requests.task_form import TaskForm
 from gatemeter.web.requests.tasks import CHILD_OF, PARENT_OF, Task
-from registry import queries
+from registry import installation, queries
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import PARTICIPANTS
-from validation.requests import lodging
+from validation.requests import lodging, nmi_ranges
 
 
 def _roles_of(viewer: Viewer) -> dict[str, set[str]]:
@@ -83,7 +83,18 @@ class TaskPage(ActionPage):
         usual = {"date": clock.today(task.market).isoformat(), "initiator": min(fit, default="")}
         if task.market is Market.NEM and (network := given.pop("network", None)):
             usual |= {name: network for name in (CHILD_OF, PARENT_OF) if name in task.required}
-        return usual | given
+        return self._next_nmi(given.get("initiator") or usual["initiator"]) | usual | given
+
+    def _next_nmi(self, initiator: str) -> dict[str, str]:
+        """For a new NMI: the initiator's next free one. An operator gets the company's."""
+        terms, who = self.task.terms, initiator.strip().upper()
+        if self.task.kind != "nmi" or not terms or terms.action != "create":
+            return {}
+        owners = [who] if who else sorted(installation.owners())
+        for owner in filter(self.viewer.acts_for, owners):
+            if free := nmi_ranges.next_free(owner, day=clock.today()):
+                return {"nmi": free[0]}
+        return {}
 
     def show_form(self, form: TaskForm) -> Any:
         main, further = form.rows(further=False), form.rows(further=True)
