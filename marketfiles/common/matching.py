@@ -105,12 +105,13 @@ def is_point(text: str) -> bool:
 
 
 def best_layout(sample: Sample, header: int, layouts: Sequence[Layout]) -> Layout:
-    def fit(layout: Layout) -> tuple[bool, float]:
-        found = dict(_scored(sample, header, layout).values())
-        required = [column.name for column in layout.columns if column.required]
-        needed = layout.identity or [*filter(None, [layout.known_by]), *required[:1]]
-        lacking = sum(name not in found for name in required)
-        return all(name in found for name in needed), sum(found.values()) - lacking / 10
+    """A constant may fill a required column, but hardly one that says what each row is about."""
+
+    def fit(layout: Layout) -> float:
+        found = match(sample, header, layout).values()
+        lacking = layout.missing(name for name, _ in found)
+        unnamed = any(name in lacking for name in (*layout.identity, layout.known_by))
+        return sum(score for _, score in found) - len(lacking) / 10 - unnamed
 
     return max(layouts, key=fit)
 

@@ -1,14 +1,26 @@
 """The columns of `children`, which is read into other tables and is not stored itself."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
-from marketfiles.common.cells import YES_NO, Choice, Nmi
-from marketfiles.common.layouts import Column, Layout
+from marketfiles.common.cells import YES_NO, Choice, Code, Nmi
+from marketfiles.common.layouts import Column, Layout, fold
 from registry.tables.metering import SERIAL
 from registry.tables.nem import NETWORK_ID, NMIS
 
 # What a `parent_` column may say of a parent that is not loaded.
 PARENT_FACTS = ("from", "tni", "dlf", "frmp", "classification", "lnsp")
+
+NO_RETAILER = ("", "na", "none", "nil", "offmarket")
+
+
+@dataclass(frozen=True)
+class Retailer(Code):
+    """A way of writing that there is none must not put the child on-market."""
+
+    def parse(self, text: str) -> Any:
+        return None if fold(text) in NO_RETAILER else super().parse(text)
+
 
 ON_MARKET = Choice(
     YES_NO.options,
@@ -29,7 +41,7 @@ CHILDREN = Layout(
         replace(_OF_NMIS["nmi"], required=True),
         Column("parent_nmi", Nmi(), True, ("gate meter nmi", "gate nmi")),
         Column("on_market", ON_MARKET),
-        _OF_NMIS["frmp"],
+        replace(_OF_NMIS["frmp"], cell=Retailer()),
         Column("meter_serial", SERIAL.cell, aliases=("serial", *SERIAL.aliases)),
         Column("embedded_network", NETWORK_ID, aliases=("embedded network id", "network id")),
         *(column for name, column in _OF_NMIS.items() if name not in ("nmi", "frmp")),

@@ -145,3 +145,10 @@ def test_the_children_follow_when_another_file_names_the_parents_network(cli, pa
     cli("import", write("id.csv", f"nmi,embedded_network_parent\n{GATE},REAL\n"))
 
     assert periods(cli, OFF, "embedded_network_child", "lr") == ["REAL,OLD", "REAL,NEW"]
+
+
+@pytest.mark.parametrize("written", ["N/A", "-", "Off market"])
+def test_a_way_of_saying_no_retailer_leaves_a_child_off_market(cli, parent, write, written):
+    cli("import", write("a.csv", f"nmi,parent_nmi,retailer\n{OFF},{GATE},{written}\n"), parent)
+
+    assert periods(cli, OFF, "status", "frmp") == ["N,OLD", "N,NEW"]

@@ -69,3 +69,21 @@ def test_reconcile_agrees_with_the_right_figure_and_names_a_child_left_in(market
 def test_the_saps_price_keeps_its_digits(market, api):
     price = api("unrelated").get("saps-price/?region=nsw1&year=2025")
     assert (price["price"], price["source"]) == (Decimal("69.47"), "loaded")
+
+
+def test_an_upload_takes_a_mapping_and_constants(market, api):
+    given = {"as": "tnis", "map": ["Node=tni", "Notes="], "set": ["region=VIC1"]}
+    done = upload(api("operator"), "Node,Notes\nVXYZ,ours\n", **given)
+
+    assert (done["state"], done["warnings"]) == ("done", [])
+    assert column(api("operator").rows("tables/tnis/?code=VXYZ"), "region") == ["VIC1"]
+
+
+def test_a_balance_is_of_the_days_on_which_its_reader_may_read_every_meter(market, api):
+    """The parent reads 240 kWh a day, and its on-market child 96."""
+    asked = "balance/MALL/?from=2025-06-30&to=2025-07-01"
+    found = api("retailer").get(asked)
+
+    assert column(found["results"], "difference_kwh") == [None, 144]
+    assert "on 2025-06-30" in found["warnings"][0]
+    api("enm").get(asked, expect=404)

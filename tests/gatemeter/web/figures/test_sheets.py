@@ -42,7 +42,7 @@ def test_a_list_of_children_asks_only_about_its_parent(enm):
     assert "Parent 4311235759 It is not loaded" in page.text
     assert page.rows("s0-preview")[4][:2] == [
         "7105000005",
-        "Unit 5, 1 Testing Rd, Testville NSW 2000",
+        "Unit 5, 1 Testing R…",
     ]
     assert "This field is required" not in page.text
     assert "This field is required" in submit(page).text
@@ -132,3 +132,15 @@ def test_every_template_is_known_as_its_own_table(enm):
         headings = enm.bytes_of(page.address + link).decode("utf-8-sig").strip().split(",")
         fitting = [one.kind for one in catalogue.LAYOUTS if one.fits(headings)]
         assert f"?template={fitting[0]}&format=csv" == link
+
+
+def test_a_sub_meters_download_is_matched_with_its_date_and_time_joined(enm, cli):
+    rows = "".join(f"1/07/2025,{n // 2}:{n % 2 * 30:02},0.25\n" for n in range(48))
+    page = enm.post("/meter-data/", file=file("Unit 5\nDate,Time,Usage (kWh)\n" + rows))
+    chosen = [page.field(f"s0-{name}").value for name in ("kind", "c0", "c1", "c2")]
+    assert chosen == ["readings", "start", "start", "kwh"]
+
+    submit(page, **{"s0-set-nmi": "7105000005", "s0-set-suffix": "E1", "s0-set-minutes": "30"})
+
+    [stream] = cli("readings", "--format", "csv").rows
+    assert (stream["id"], float(stream["total"])) == ("7105000005", 12)
