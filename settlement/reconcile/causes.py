@@ -163,7 +163,7 @@ class Tester:
         leads = list(alike.values())
         moves = np.array([lead.moves for lead in leads]).reshape(-1, row.periods)
         for sums in combining.sums(moves, net(row.residual), most=MOST_AT_ONCE):
-            trials = []
+            trials: list[Trial] = []
             for places, multiples in sums:
                 choices = [
                     self._giving(row, leads[at], multiple)

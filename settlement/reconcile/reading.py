@@ -146,18 +146,20 @@ def _latest(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """A row that is there twice counts once, in the version that was created last."""
     key = [name for name in (*names, "SettlementDate", "DataType", "ProfileName") if name in rows]
     created = pl.col("CreationDT")
-    latest = (
-        rows.with_columns(pl.col("values").cast(pl.List(pl.Float64)))
-        .filter(created.eq_missing(created.max().over(key)))
-        .unique([*key, "values"], keep="first", maintain_order=True)
-        .with_columns(first=pl.col("line").first().over(key))
-    )
+    floats = rows.with_columns(pl.col("values").cast(pl.List(pl.Float64)))
+    return once_each(floats.filter(created.eq_missing(created.max().over(key))), key, ["values"])
+
+
+def once_each(rows: pl.DataFrame, key: list[str], figures: list[str]) -> pl.DataFrame:
+    """Drops exact repeats, and refuses a key that comes with two sets of figures."""
+    distinct = rows.unique([*key, *figures], keep="first", maintain_order=True)
+    numbered = distinct.with_columns(first=pl.col("line").first().over(key))
     problems = Problems()
-    repeated = latest.filter(~pl.struct(key).is_first_distinct())
+    repeated = numbered.filter(~pl.struct(key).is_first_distinct())
     for file, line, first in repeated.select("file", "line", "first").iter_rows():
         problems.add(f"repeats the row on line {first} with other values", file=file, line=line)
     problems.refuse_if_any()
-    return latest
+    return distinct
 
 
 def _scale(meaning: str, unit: Unit, sign: Sign) -> float:

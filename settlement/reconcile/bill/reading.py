@@ -10,7 +10,7 @@ from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
 from marketfiles.nem import data_types, mms, mms_tables
 from settlement.published import weeks
-from settlement.reconcile.reading import KWH_IN, Mapping, Sign, Unit
+from settlement.reconcile.reading import KWH_IN, Mapping, Sign, Unit, once_each
 
 # What a positive amount means to the participant.
 PAID, RECEIVED = "PAID", "RECEIVED"
@@ -115,17 +115,8 @@ def _named(table: Table) -> pl.DataFrame:
 def _latest(rows: pl.DataFrame) -> pl.DataFrame:
     """A row that is there twice counts once, in its highest version."""
     key, version = [*KEY, "METER_TYPE"], pl.col("VERSIONNO").fill_null(0)
-    latest = (
-        rows.filter(version == version.max().over(key))
-        .unique(set(rows.columns) - {"line", "file"}, keep="first", maintain_order=True)
-        .with_columns(first=pl.col("line").first().over(key))
-    )
-    problems = Problems()
-    repeated = latest.filter(~pl.struct(key).is_first_distinct())
-    for file, line, first in repeated.select("file", "line", "first").iter_rows():
-        problems.add(f"repeats the row on line {first} with other values", file=file, line=line)
-    problems.refuse_if_any()
-    return latest
+    figures = [name for name in rows.columns if name not in (*key, "line", "file")]
+    return once_each(rows.filter(version == version.max().over(key)), key, figures)
 
 
 def _in_our_terms(

@@ -83,7 +83,8 @@ def lined_up(
         line = lines.get((tni, participant))
         saps = bool(line and line["saps"])
         if viewer.acts_for(participant) and (row.in_file or saps in kinds):
-            side = Side(*(row.ours[name] for name in MEANINGS), *_rates(line, prices))
+            consumed, generated, ufe = (row.ours[name] for name in MEANINGS)
+            side = Side(consumed, generated, ufe, *_rates(line, prices))
             amount = line["amount"] if line else Decimal(0)
             found[key] = Ours(row, side, amount, factor_of.get(tni, np.zeros(INTERVALS)), saps)
     return found

@@ -45,7 +45,9 @@ def compare(
     rows: pl.DataFrame, days: Sequence[Day], viewer: Viewer, limits: Limits
 ) -> Iterator[Compared]:
     """`rows` are one week's, and `days` those of its days that are settled."""
-    given = {(row["tni"], row["participant"]): row for row in rows.to_dicts()}
+    given: dict[Key, dict[str, Any]] = {
+        (row["tni"], row["participant"]): row for row in rows.to_dicts()
+    }
     blank: dict[Key, dict[str, Floats]] = {key: {} for key in given}
     theirs = Theirs("bill", NAMES, {day.date: blank for day in days}, MEANINGS, "")
     lines: dict[Key, dict[date, Ours]] = defaultdict(dict)
