@@ -48,7 +48,7 @@ def decider(record: ChangeRequest) -> str:
     return "MSATS" if record.market == Market.NEM else "the registry"
 
 
-def answer_by(record: ChangeRequest, calendar: Calendar) -> date:
+def answer_by(record: ChangeRequest, calendar: Calendar, *, today: date) -> date:
     """The last day on which the next answer to an awaited request is still on time."""
 
     def after(day: date, count: int) -> date:
@@ -59,15 +59,15 @@ def answer_by(record: ChangeRequest, calendar: Calendar) -> date:
         expected = max(expected, after(record.answered_on or expected, record.days_to_clear))
     if record.answered_on:
         expected = max(expected, record.answered_on)
-    elif record.sent_on:
-        expected = min(expected, record.sent_on)
+    elif record.sent_on and record.sent_on <= today:
+        expected = record.sent_on
     return after(expected, DAYS_TO_ANSWER)
 
 
 def overdue(*, today: date, among: Collection[int] | None = None) -> dict[int, str]:
     """The id of each request that is overdue for an answer, and why, in words."""
     found, calendar = awaited() if among is None else awaited().filter(pk__in=among), Calendar()
-    days = ((record, answer_by(record, calendar)) for record in found.order_by("pk"))
+    days = ((record, answer_by(record, calendar, today=today)) for record in found.order_by("pk"))
     return {record.pk: _overdue_note(record, day) for record, day in days if day < today}
 
 

@@ -170,6 +170,8 @@ def test_nothing_completes_by_the_clock_and_silence_is_flagged(own, cli):
     assert (late("2025-07-02"), late("2025-07-03")) == ([], [sent])
     cli("import", own.responded("move"))
     assert (late("2025-07-11"), late("2025-07-12")) == ([], [sent, unsent])
+    cli("asexml", "export", "--request", unsent, "--today", "2025-07-14")
+    assert late("2025-07-15") == [sent]
     assert f"request {sent} is overdue" in cli("process", "--today", "2025-08-01").err
     assert (own.shown(sent)["status"], own.held()) == ("REQ", [A_THEN])
 

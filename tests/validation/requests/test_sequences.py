@@ -73,10 +73,10 @@ def test_a_later_request_holds_even_the_days_that_already_had_its_value(market):
 def test_the_last_day_to_object_lasts_to_its_end(cli):
     case = CASES / "nem" / "objection-window-closed-by-night"
     cli("import", case / "given")
-    cli("submit", case / "correction.json", "--today", "2025-12-24")
+    lodged = cli("submit", case / "correction.json", "--today", "2025-12-24", "--format", "json")
     assert not cli("process", "--today", "2025-12-29", "--format", "csv").rows
     objecting = ("--participant", "RETAILA", "--code", "NOTAWARE", "--today", "2025-12-29")
-    cli("requests", "object", 1, *objecting)
+    cli("requests", "object", lodged.json[0]["id"], *objecting)
 
 
 @pytest.mark.parametrize("lr", ["new", "old"])
