@@ -90,6 +90,17 @@ def read_among(
     )
 
 
+def slices(table: DatedTable, size: int) -> list[Q]:
+    """Ranges of the table's first key that take in every row once, about `size` to each."""
+    key = table.key[0]
+    ordered = table.rows.order_by(key).values_list(key, flat=True)
+    found, rest = [], Q()
+    while edge := ordered.filter(rest)[size : size + 1].first():
+        found.append(rest & Q(**{f"{key}__lte": edge}))
+        rest = Q(**{f"{key}__gt": edge})
+    return [*found, rest]
+
+
 def nem_loss_factors(*, version: int | None = None) -> pl.DataFrame:
     """Each DLF code's periods (`loss_code`, `start`, `end`, `factor`), with SAPS built in.
 

@@ -117,3 +117,13 @@ def same_values(one: Period, other: Period) -> bool:
 
 def _in_order(periods: Iterable[Period]) -> list[Period]:
     return sorted(periods, key=lambda period: period["start"])
+
+
+def by_day(periods: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
+    """Each period once for each `date` of it from `first` to `last`, without `start` and `end`."""
+    periods = periods.filter(pl.col("start") <= last, pl.col("end") > first)
+    if first == last:
+        return periods.drop("start", "end").with_columns(date=first)
+    start, end = pl.col("start").clip(first), pl.col("end").clip(upper_bound=end_after(last))
+    days = periods.with_columns(date=pl.date_ranges(start, end, closed="left"))
+    return days.drop("start", "end").explode("date").drop_nulls("date")

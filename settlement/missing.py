@@ -88,7 +88,7 @@ def of_week(day: date, viewer: Viewer) -> tuple[calendar.BillingPeriod, pl.DataF
 
 
 def _of_day(day: date, pins: Pins, viewer: Viewer) -> Iterator[Lack]:
-    everyone = adapter_for(Market.NEM).standing(day, pins)
+    everyone = pl.concat(adapter_for(Market.NEM).standing(day, day, pins))
     index = readings.index(pins, day, Market.NEM)
     points = everyone.filter("takes_part")
     if viewer.operator:
@@ -103,10 +103,10 @@ def _of_day(day: date, pins: Pins, viewer: Viewer) -> Iterator[Lack]:
     # A de-energised NMI with no readings takes no part.
     points = points.filter((pl.col("status") == "A") | pl.col("id").is_in(index["id"].implode()))
     for part in points.iter_slices(POINTS_PER_READ):
-        yield from _of_meters(part, metering.read(part, index, day, pins))
+        yield from _of_meters(part, metering.read(part, index, pins))
     yield from _of_standing_data(points)
     yield from _of_money(points.filter(~BOUNDARY), amounts.Prices.on(day, pins))
-    yield from _of_ufe(points, everyone, Factors.loaded(day, pins))
+    yield from _of_ufe(points, everyone, Factors.loaded(day, day, pins))
 
 
 def _each(rows: pl.DataFrame, subject: str, input: Input, problem: str) -> Iterator[Lack]:
@@ -167,7 +167,7 @@ def _of_ufe(points: pl.DataFrame, everyone: pl.DataFrame, loaded: Factors) -> It
     bearing = points.filter(BEARS_UFE)
     no_area = bearing.filter(pl.col("local_area").is_null())
     yield from _each(no_area, "tni", LOCAL_AREA, "the TNI has none, so it bears no UFE")
-    areas = bearing.select("local_area").unique().drop_nulls()
+    areas = bearing.select("date", "local_area").unique().drop_nulls()
     areas = areas.join(everyone.filter(is_kind(Kind.BULK)), on="local_area", how="anti")
     holes = np.isnan(loaded.of_areas(areas))
     for area, hole in zip(areas["local_area"], holes, strict=True):

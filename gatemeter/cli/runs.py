@@ -115,10 +115,10 @@ def _conclude(run: Run, format: Format) -> None:
 
 def _warnings(run: Run, described: dict[str, Any]) -> list[str]:
     said: list[str] = []
-    for day in results.days(run) if run.gaps else ():
-        found = day.gaps.filter(pl.col("severity") == Severity.GAP.value)
-        rows = found.head(MOST_GAPS_SAID - len(said)).select("id", "problem").rows()
-        said += [f"{subject} on {day.date}: {problem}" for subject, problem in rows]
+    for days in results.whole(run) if run.gaps else ():
+        found = days.gaps.filter(pl.col("severity") == Severity.GAP.value)
+        rows = found.head(MOST_GAPS_SAID - len(said)).select("id", "date", "problem").rows()
+        said += [f"{subject} on {day}: {problem}" for subject, day, problem in rows]
         if len(said) == MOST_GAPS_SAID:
             break
     listing = f"See `report gaps --run {run.pk}`"

@@ -56,6 +56,7 @@ def reached_by(old: store.Pin, new: store.Pin, *, start: date, end: date) -> pl.
         pin=pin, start=start, end=end, market=market, accumulated=True
     ).exists():
         return pl.Series("id", [], pl.String)
-    ids = store.touched(old, new, start=start - LONGEST, end=start, market=market)
+    touched = store.touched(old, new, start=start - LONGEST, end=end, market=market)
+    ids = touched.select("id").unique().collect()["id"]
     spans = store.scan(pin=pin, start=start, end=end, ids=ids, market=market, accumulated=True)
     return spans.filter(IS_ESTIMATE).select("id").unique().collect()["id"]

@@ -1,7 +1,7 @@
 """Reads stored meter data of either market. Spans of days are half-open: `end` is left out."""
 
 from collections.abc import Collection, Iterator
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -137,33 +137,6 @@ def day_versions(
     return rows.with_columns(wins=pl.col("number").is_in(winners)).drop("number")
 
 
-def changes(
-    old: Pin, new: Pin, *, start: date, end: date, market: str | None = None
-) -> pl.DataFrame:
-    """The `id` and `day` of all that reads differently under two pins, in values or quality."""
-    found = [pl.DataFrame(schema={"id": pl.String, "day": pl.Date})]
-    for offset in range((end - start).days):
-        day, after = start + timedelta(offset), start + timedelta(offset + 1)
-        ids = touched(old, new, start=day, end=after, market=market)
-        if len(ids):
-            one, other = (
-                interval_index(pin=at, start=day, end=after, ids=ids, market=market)
-                for at in (old, new)
-            )
-            found.append(_differing(one, other, DAY_CONTENT).select("id", "day"))
-    ids = touched(old, new, market=market, accumulated=True)
-    one, other = (
-        accumulations(pin=at, start=start, end=end, ids=ids, market=market) for at in (old, new)
-    )
-    spans = _differing(one, other, SPAN_CONTENT)
-    days = pl.date_ranges(
-        pl.col("start").clip(lower_bound=start), until().clip(upper_bound=end), closed="left"
-    )
-    if spans.height:
-        found.append(spans.select("id", day=days).explode("day"))
-    return pl.concat(found).unique().sort("id", "day")
-
-
 def widest(old: Pin, new: Pin) -> Pin:
     """A pin that sees all that either does."""
     return {"batch": max(old["batch"], new["batch"]), "withdrawal": 0}
@@ -177,15 +150,15 @@ def touched(
     end: date | None = None,
     market: str | None = None,
     accumulated: bool = False,
-) -> pl.Series:
-    """The ids in the files that were loaded or withdrawn between two pins."""
+) -> pl.LazyFrame:
+    """The rows of the files that were loaded or withdrawn between two pins."""
     batches = sorted([old["batch"], new["batch"]])
     withdrawals = sorted([old["withdrawal"], new["withdrawal"]])
     files = MeterFile.objects.filter(
         Q(batch__gt=batches[0], batch__lte=batches[1])
         | Q(withdrawal__gt=withdrawals[0], withdrawal__lte=withdrawals[1])
     )
-    rows = scan(
+    return scan(
         pin=widest(old, new),
         start=start,
         end=end,
@@ -193,11 +166,6 @@ def touched(
         files=files,
         accumulated=accumulated,
     )
-    return rows.select("id").unique().collect()["id"]
-
-
-def _differing(one: pl.DataFrame, other: pl.DataFrame, content: list[str]) -> pl.DataFrame:
-    return pl.concat([one.select(content), other.select(content)]).unique(keep="none")
 
 
 def scan(

@@ -49,7 +49,10 @@ class Run(models.Model):
 
 
 class RunDay(models.Model):
-    """`files` names the day's tables in storage, and is empty until the day is totalled."""
+    """`files` names the day's tables in storage, and is empty until the day is totalled.
+
+    Small days are settled together. The first of them has the parts, and all have the same `files`.
+    """
 
     run = models.ForeignKey(Run, on_delete=models.PROTECT, related_name="days")
     day = models.DateField(db_index=True)
@@ -59,6 +62,12 @@ class RunDay(models.Model):
         on_delete=models.PROTECT,
         related_name="+",
         help_text="The latest complete settlement of this day when the run was made",
+    )
+    length = models.IntegerField(
+        default=1, help_text="Days settled together from this one, or 0 if it is not their first"
+    )
+    fresh_at = models.TextField(
+        blank=True, help_text="Later pins than the run's, under which it was found not to be stale"
     )
     standing_columns = models.JSONField(default=list)
     replaced = models.CharField(
@@ -74,9 +83,16 @@ class RunDay(models.Model):
     def __str__(self) -> str:
         return f"{self.day} of run {self.run_id}"
 
+    @property
+    def last(self) -> date:
+        return self.day + timedelta(days=self.length - 1)
+
+    def with_the_rest(self) -> models.QuerySet["RunDay"]:
+        return RunDay.objects.filter(run=self.run_id, day__range=(self.day, self.last))
+
 
 class RunPart(models.Model):
-    """A day of whole network trees and whole SAPS, which any worker can compute on its own."""
+    """Some days of whole network trees and whole SAPS, which any worker can compute on its own."""
 
     class State(models.TextChoices):
         PENDING = "pending"

@@ -1,45 +1,61 @@
 """The National Electricity Market, for the machinery of runs."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from registry import timeline
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import NMIS
 from settlement.engine import nem
-from settlement.engine.arrays import Floats, any_by_row, row_totals
-from settlement.engine.difference import Flows
-from settlement.meterdata import estimates, store
-from settlement.nem import amounts, problems, reshaping, shaping, standing, streams, ufe, workings
+from settlement.engine.arrays import Flags, Floats, any_by_row, row_totals
+from settlement.meterdata import store
+from settlement.nem import (
+    amounts,
+    arrivals,
+    finishing,
+    problems,
+    reshaping,
+    shaping,
+    standing,
+    ufe,
+    workings,
+)
 from settlement.nem.streams import ACCUMULATED
 from settlement.nem.totals import Totals
 from settlement.nem.ufe import Factors
-from settlement.runs import files, gaps, readings
+from settlement.prices import queries as prices
+from settlement.runs import gaps
 from settlement.runs.adapter import CONCERNS, Adapter, Computed, Draft, Explanation, Finished, Pins
-from settlement.runs.results import Day
+from settlement.runs.matrices import AsRead
+from settlement.runs.results import Day, Days
 from settlement.runs.staleness import PRICE_CAUSES, PROFILE
 
 
-class NemAdapter(Adapter[Day]):
+class NemAdapter(Adapter[Days, Day]):
     market = Market.NEM
     table = NMIS
     sources = standing.SOURCES
+    joins_days = True
 
     def periods(self, day: date) -> int:
         return nem.INTERVALS
 
-    def standing(self, day: date, pins: Pins) -> pl.DataFrame:
-        return standing.on(day, version=pins["registry"], rules=pins.get("rules", 1))
+    def standing(self, first: date, last: date, pins: Pins) -> Iterator[pl.DataFrame]:
+        return standing.between(first, last, version=pins["registry"], rules=pins.get("rules", 1))
 
-    def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
-        """UFE is allocated here by the loaded factors. `finish` redoes it where others are used."""
-        worked = workings.build(points, index, day, pins)
+    def compute(
+        self, points: pl.DataFrame, index: pl.DataFrame, first: date, last: date, pins: Pins
+    ) -> Computed:
+        """UFE is allocated here by the loaded factors, and `finish` redoes it where others are
+        used. A SAPS has none and lies in one part, so it is priced here too."""
+        worked = workings.build(points, index, pins)
         read, result, settled = worked.readings, worked.result, worked.result.settled
         share = nem.estimated_share(worked.inputs, result, estimated=read.estimated, read=read.read)
-        allocated = Factors.loaded(day, pins).allocate(points, settled.consumption)
+        loaded = Factors.loaded(first, last, pins)
+        allocated = loaded.allocate(points, settled.consumption)
         has_figure = pl.Series(any_by_row(~np.isnan(settled.consumption)))
         withheld = np.zeros(points.height, bool)
         network = worked.inputs.wiring.parent_of[result.netting.parents]
@@ -55,52 +71,37 @@ class NemAdapter(Adapter[Day]):
             provisional_energy=result.provisional | incomplete,
             incomplete=incomplete,
         ).hstack(_coarseness(points, read.index))
+        totals = Totals.of(points, settled).with_figures()
+        on_saps = workings.flags(totals.keys, standing.ON_SAPS)
+        lines, unpriced = amounts.work_out(
+            points, totals.only(on_saps), loaded, amounts.Prices(first, last, pins)
+        )
+        found = problems.find(worked, points, index, rules=pins.get("rules", 1))
         return Computed(
             points,
             {"consumption": settled.consumption, "generation": settled.generation},
-            problems.find(worked, points, index, rules=pins.get("rules", 1)),
-            {"totals": Totals.of(points, settled).to_frame()},
+            gaps.joined([found, unpriced]),
+            {"totals": totals.only(~on_saps).to_frame(), "amounts": lines},
+            _as_read(worked, has_figure.to_numpy()),
         )
 
-    def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
-        end = timeline.end_after(day)
-        ids = pl.concat(
-            [
-                store.touched(old, new, start=day, end=end, market=self.market),
-                store.touched(old, new, market=self.market, accumulated=True),
-                estimates.reached_by(old, new, start=day, end=end),
-            ]
-        )
-        if ids.is_empty():
-            return ids.to_frame()
-        both = (readings.between(pin, day, end, self.market, ids.unique()) for pin in (old, new))
-        return streams.differing(*both).select("id")
+    def meter_changes(self, old: store.Pin, new: store.Pin, start: date, end: date) -> pl.DataFrame:
+        return arrivals.changes(old, new, start, end)
 
-    def finish(self, draft: Draft[Day]) -> Finished:
-        day = draft.day
-        totals = _totals(draft)
-        loaded = Factors.loaded(day.date, day.pins)
-        table, ufe_gaps = ufe.work_out(
-            day.points, totals, loaded, ufe.usual_areas(day.date, day.pins)
-        )
-        factors = Factors.used(table)
-        unsure = pl.col("local_area").is_in(table.filter("provisional")["local_area"].implode())
-        points = _with_ufe(draft, factors, loaded).with_columns(
-            provisional=pl.col("provisional_energy") | (ufe.BEARS_UFE & unsure.fill_null(False))
-        )
-        prices = amounts.Prices.on(day.date, day.pins)
-        lines, money_gaps = amounts.work_out(points, totals, factors, prices)
-        tables = {"totals": totals.to_frame(), "ufe_factors": table, "amounts": lines}
-        return Finished(points, gaps.joined([ufe_gaps, money_gaps]), tables)
+    def finish(self, draft: Draft[Days, Day]) -> Finished:
+        return finishing.finish(draft)
 
-    def interval_ufe(self, day: Day, points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
-        return Factors.used(day.table("ufe_factors")).allocate(points, stored["consumption"])
+    def interval_ufe(self, days: Days, points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
+        return Factors.used(days.table("ufe_factors")).allocate(points, stored["consumption"])
 
-    def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
+    def concerned(self, kind: str, subject: str) -> pl.Expr:
         if kind == "ufe_factor":
             return ufe.BEARS_UFE & (pl.col("local_area") == subject)
         on_saps = standing.ON_SAPS if kind == "saps_price" else ~standing.ON_SAPS
         return pl.col("settled") & on_saps & (pl.col("region") == subject)
+
+    def reach(self, old: Pins, new: Pins, first: date, last: date) -> set[date]:
+        return ufe.reach(old, new, first, last) | reshaping.reach(old, new, first, last)
 
     def reached(self, day: Day, other: Pins) -> pl.DataFrame:
         found = {PRICE_CAUSES["ufe_factor"]: ufe.newly_usual, PROFILE: reshaping.reshaped}
@@ -108,6 +109,16 @@ class NemAdapter(Adapter[Day]):
             find(day, other).with_columns(cause=pl.lit(cause)).select(list(CONCERNS))
             for cause, find in found.items()
         )
+
+    def outdated(self, day: Day, other: Pins) -> pl.DataFrame:
+        """Those with another profile, and the SAPS that were priced otherwise."""
+        reshaped = reshaping.reshaped(day, other).select("id")
+        repriced = prices.changes(day.pins["prices"], other["prices"], days=[day.date])
+        regions = repriced.filter(kind="saps_price")["subject"]
+        if regions.is_empty():
+            return reshaped
+        on_saps = day.where(standing.ON_SAPS, pl.col("region").is_in(regions.implode()))
+        return pl.concat([reshaped, on_saps.select("id")])
 
     def pools(self, day: Day) -> pl.Expr:
         computed = day.table("ufe_factors").filter("has_bulk", pl.col("source") != "loaded")
@@ -134,42 +145,19 @@ def _coarseness(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
     used = index.filter(~pl.col("set_aside"))
     periods = (
         used.filter(ACCUMULATED)
-        .group_by("id")
+        .group_by("point")
         .agg(read_from=pl.col("start").min(), read_until=shaping.AFTER.max())
     )
-    coarse = pl.col("id").is_in(used.filter(shaping.COARSE)["id"].implode())
-    found = points.select("id", coarse=coarse).join(
-        periods, on="id", how="left", maintain_order="left"
-    )
-    return found.drop("id")
+    coarse = pl.col("point").is_in(used.filter(shaping.COARSE)["point"].implode())
+    numbers = points.select(point=pl.row_index()).with_columns(coarse=coarse)
+    return numbers.join(periods, on="point", how="left", maintain_order="left").drop("point")
 
 
-def _totals(draft: Draft[Day]) -> Totals:
-    nothing = np.empty((0, nem.INTERVALS))
-    totals = Totals.of(draft.day.points.clear(), Flows(nothing, nothing))
-    if draft.earlier and draft.replaced is not None:
-        totals = Totals.from_frame(draft.earlier.table("totals"))
-        for points, stored in draft.earlier.matrices(draft.replaced):
-            totals = totals.plus(Totals.of(points, Flows(**stored)), -1)
-    for tables in draft.parts:
-        totals = totals.plus(Totals.from_frame(files.read(tables["totals"])))
-    return totals
-
-
-def _with_ufe(draft: Draft[Day], factors: Factors, loaded: Factors) -> pl.DataFrame:
-    """Allocates UFE again to the points whose figure was worked with other factors."""
-    points = draft.day.points
-    redo = pl.col("local_area").is_in(factors.differing(loaded).implode())
-    if draft.earlier:
-        before = Factors.used(draft.earlier.table("ufe_factors"))
-        kept = pl.col("file").is_in(draft.earlier.points["file"].unique().implode())
-        changed = pl.col("local_area").is_in(factors.differing(before).implode())
-        redo = pl.when(kept).then(changed).otherwise(redo)
-    daily = points["ufe_kwh"].to_numpy(writable=True)
-    outdated = points.with_row_index("at").filter(ufe.BEARS_UFE, "settled", redo)
-    for rows, stored in draft.day.matrices(outdated, ["consumption"]):
-        daily[rows["at"].to_numpy()] = row_totals(factors.allocate(rows, stored["consumption"]))
-    return points.with_columns(ufe_kwh=daily)
+def _as_read(worked: workings.Workings, has_figure: Flags) -> AsRead:
+    plain, result = worked.readings.plain.copy(), worked.result
+    plain[result.netting.parents] = plain[result.saps.units] = False
+    streams = worked.readings.index.filter(~pl.col("set_aside"), pl.col("total") != 0)
+    return AsRead(plain, np.where(has_figure, worked.inputs.dlf, np.nan), streams)
 
 
 ADAPTER = NemAdapter()

@@ -8,25 +8,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from settlement.engine import money
-from settlement.engine.arrays import NONE, Flags, Floats, any_by_row, billionths, sum_by
+from settlement.engine.arrays import NONE, Flags, Floats, Positions, any_by_row, billionths, sum_by
 from settlement.engine.nem import INTERVALS
+from settlement.models.prices import DaySeries
 from settlement.nem import standing
 from settlement.nem.totals import Totals, numbered, places
 from settlement.nem.ufe import Factors
 from settlement.nem.workings import flags
+from settlement.prices import matrices
 from settlement.prices import queries as prices
 from settlement.runs import figures, gaps
 from settlement.runs.adapter import ENERGY, Pins
 from settlement.runs.gaps import listed
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
 DOLLARS = pl.Decimal(38, 15)
-LINE = ["participant", "tni", "region", "saps", "tlf"]
+OWNER = ["date", "participant", "tni"]
+LINE = [*OWNER, "region", "saps", "tlf"]
 # A line's secondary TLF, and the intervals, from 0, in which it applied. Null if it never did.
 DUAL = {"secondary_tlf": pl.Decimal(38, 15), "secondary_in": pl.List(pl.UInt16)}
 NO_PRICES = (None,) * INTERVALS
@@ -34,13 +38,23 @@ NO_PRICES = (None,) * INTERVALS
 
 @dataclass(frozen=True)
 class Prices:
-    regional: dict[str, prices.Day]
-    saps: dict[str, prices.SapsPrice]
+    """Those from `first` to `last`. `regional`, `saps` and `of` tell of the first of the days."""
+
+    first: date
+    last: date
+    pins: Pins
 
     @classmethod
     def on(cls, day: date, pins: Pins) -> "Prices":
-        pin = pins["prices"]
-        return cls(prices.prices(day, pin=pin), prices.saps_prices(day, pin=pin))
+        return cls(day, day, pins)
+
+    @cached_property
+    def regional(self) -> dict[str, prices.Day]:
+        return prices.prices(self.first, pin=self.pins["prices"])
+
+    @cached_property
+    def saps(self) -> dict[str, prices.SapsPrice]:
+        return prices.saps_prices(self.first, pin=self.pins["prices"])
 
     def of(self, region: str | None, *, saps: bool) -> Sequence[Decimal | None]:
         if saps:
@@ -48,30 +62,47 @@ class Prices:
         return self.regional[region].values if region in self.regional else NO_PRICES
 
     def apply(self, rows: pl.DataFrame, net_generation: Floats) -> tuple[pl.DataFrame, Flags]:
-        """`amount` and `priced_amount` for rows with a `region`, `saps` and `tlf`, and which
-        intervals had no price. `net_generation` is NaN where there is nothing to price.
+        """`amount` and `priced_amount` for rows with a `date`, `region`, `saps` and `tlf`, and
+        which intervals had no price. `net_generation` is NaN where there is nothing to price.
 
         `amount` is withheld unless every interval could be priced. Rows that also have the `DUAL`
         columns, as from `as_billed`, are priced by them.
         """
-        priced: list[Decimal | None] = [None] * rows.height
-        unpriced = np.zeros(net_generation.shape, bool)
+        billionths_of_a_dollar, unpriced = self._of_rows(rows)
         factor = pl.when("saps").then(1).otherwise("tlf").alias("factor")
-        numbered_rows = (
-            _with_dual(rows).select("region", "saps", factor, *DUAL).with_row_index("at")
-        )
-        for (region, saps), alike in numbered_rows.group_by("region", "saps"):
-            series = self.of(region, saps=saps)
-            unpriced[alike["at"].to_numpy()] = [price is None for price in series]
-            known = alike.drop_nulls("factor")
-            energy = np.nan_to_num(net_generation[known["at"].to_numpy()])
-            dollars = _dollars(known, energy, series)
-            for at, amount in zip(known["at"], dollars, strict=True):
-                priced[at] = amount
+        rows = _with_dual(rows).select(factor, *DUAL)
+        dollars = _dollars(rows, np.nan_to_num(net_generation), billionths_of_a_dollar)
+        priced = [
+            None if no else one for one, no in zip(dollars, rows["factor"].is_null(), strict=True)
+        ]
         unpriced &= ~np.isnan(net_generation)
         amounts = pl.DataFrame([pl.Series("priced_amount", priced, DOLLARS)])
         whole = pl.when(pl.Series(~any_by_row(unpriced))).then("priced_amount")
         return amounts.with_columns(amount=whole), unpriced
+
+    def _of_rows(self, rows: pl.DataFrame) -> tuple[Positions, Flags]:
+        values = np.zeros((rows.height, INTERVALS), np.int64)
+        missing = np.ones(values.shape, bool)
+        wanted, on_saps = rows.select("date", subject="region"), rows["saps"].to_numpy()
+        if not on_saps.all():
+            keys, loaded, lacking = self._regional
+            place = places(wanted, keys)
+            at = np.flatnonzero(~on_saps & (place != NONE))
+            values[at], missing[at] = loaded[place[at]], lacking[place[at]]
+        if on_saps.any():
+            keys, flat = self._saps
+            place = places(wanted, keys)
+            at = np.flatnonzero(on_saps & (place != NONE))
+            values[at], missing[at] = flat[place[at], None], False
+        return values, missing
+
+    @cached_property
+    def _regional(self) -> tuple[pl.DataFrame, Positions, Flags]:
+        return matrices.prices(DaySeries.Kind.PRICE, self.first, self.last, pin=self.pins["prices"])
+
+    @cached_property
+    def _saps(self) -> tuple[pl.DataFrame, Positions]:
+        return matrices.saps_prices(self.first, self.last, pin=self.pins["prices"])
 
 
 def _with_dual(rows: pl.DataFrame) -> pl.DataFrame:
@@ -80,42 +111,43 @@ def _with_dual(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in DUAL.items())
 
 
-def _dollars(rows: pl.DataFrame, energy: Floats, series: Sequence[Decimal | None]) -> list[Decimal]:
+def _dollars(rows: pl.DataFrame, energy: Floats, series: Positions) -> list[Decimal]:
+    primary = rows["factor"].fill_null(0).to_list()
     if rows["secondary_in"].null_count() == rows.height:
-        return money.amounts(energy, series, rows["factor"].to_list())
+        return money.amounts(energy, series, primary)
     cells = rows.select("secondary_in").with_row_index().explode("secondary_in").drop_nulls()
     secondary = np.zeros(energy.shape, bool)
     secondary[cells["index"].to_numpy(), cells["secondary_in"].to_numpy()] = True
-    as_load = money.amounts(energy * ~secondary, series, rows["factor"].to_list())
+    as_load = money.amounts(energy * ~secondary, series, primary)
     factors = rows["secondary_tlf"].fill_null(0).to_list()
     as_generator = money.amounts(energy * secondary, series, factors)
     return [money.EXACT.add(*both) for both in zip(as_load, as_generator, strict=True)]
 
 
-def lines_of(day: Day) -> pl.DataFrame:
+def lines_of(day: Days) -> pl.DataFrame:
     """The day's `amounts` table. What the first release did not store is worked out again."""
     stored = day.table("amounts")
     if "sent_out_amount" in stored.columns:
         return stored
     totals, factors = Totals.from_frame(day.table("totals")), Factors.used(day.table("ufe_factors"))
-    again, _ = work_out(day.points, totals, factors, Prices.on(day.date, day.pins))
+    again, _ = work_out(day.points, totals, factors, Prices(day.first, day.last, day.pins))
     return again
 
 
-def dual_lines(day: Day) -> pl.DataFrame:
-    """The `participant` and `tni` of each line that took a secondary TLF, with `DUAL`."""
+def dual_lines(day: Days) -> pl.DataFrame:
+    """The `date`, `participant` and `tni` of each line that took a secondary TLF, with `DUAL`."""
     lines = _with_dual(day.table("amounts"))
-    return lines.select("participant", "tni", *DUAL).drop_nulls("secondary_in")
+    return lines.select(*OWNER, *DUAL).drop_nulls("secondary_in")
 
 
-def as_billed(day: Day, points: pl.DataFrame) -> pl.DataFrame:
+def as_billed(day: Days, points: pl.DataFrame) -> pl.DataFrame:
     """Some of the day's points, ready for `Prices.apply`: each takes the TLFs of its line."""
     return (
         points.drop(list(DUAL), strict=False)
         .with_columns(saps=standing.ON_SAPS)
         .join(
             dual_lines(day),
-            on=["participant", "tni"],
+            on=OWNER,
             how="left",
             nulls_equal=True,
             maintain_order="left",
@@ -146,13 +178,13 @@ def work_out(
     )
     # An NMI that was left out adds nothing to its line, but leaves it provisional.
     expected = points.filter(pl.col("settled") | pl.col("incomplete"), ~standing.BOUNDARY)
-    marks = expected.group_by("participant", "tni").agg(pl.col("provisional").any())
+    marks = expected.group_by(OWNER).agg(pl.col("provisional").any())
     energy = zip(ENERGY, (sums.consumption, sums.generation, ufe), strict=True)
     table = (
         lines.with_columns(pl.Series(name, values.sum(axis=1)) for name, values in energy)
         .with_columns(figures.rounded(pl.col(ENERGY), 9))
         .hstack(amounts)
-        .join(marks, on=["participant", "tni"], how="left", nulls_equal=True, maintain_order="left")
+        .join(marks, on=OWNER, how="left", nulls_equal=True, maintain_order="left")
     )
     return table, _gaps(lines, unpriced)
 
@@ -161,8 +193,8 @@ def _net_generating(lines: pl.DataFrame, points: pl.DataFrame, net: Floats) -> p
     """The `DUAL` columns of each line. Points kept from the first release have no such TLF."""
     found: list[tuple[Decimal | None, list[int] | None]] = [(None, None)] * lines.height
     if "secondary_tlf" in points.columns:
-        tnis = points.select("tni", "secondary_tlf").drop_nulls().unique("tni")
-        dual = lines.with_row_index("at").filter(~pl.col("saps")).join(tnis, on="tni")
+        tnis = points.select("date", "tni", "secondary_tlf").drop_nulls().unique(["date", "tni"])
+        dual = lines.with_row_index("at").filter(~pl.col("saps")).join(tnis, on=["date", "tni"])
         for at, factor in dual.select("at", "secondary_tlf").rows():
             if intervals := np.flatnonzero(billionths(np.nan_to_num(net[at])) > 0).tolist():
                 found[at] = (factor, intervals)
@@ -170,9 +202,11 @@ def _net_generating(lines: pl.DataFrame, points: pl.DataFrame, net: Floats) -> p
 
 
 def _gaps(lines: pl.DataFrame, unpriced: Flags) -> pl.DataFrame:
-    tnis, place = numbered(lines, ["tni", "region", "saps", "tlf"])
+    tnis, place = numbered(lines, ["date", "tni", "region", "saps", "tlf"])
     lacking = sum_by(unpriced, place, tnis.height) > 0
-    tnis = tnis.with_columns(gaps.when(lacking), id="tni")
+    tnis = tnis.with_columns(
+        gaps.when(lacking), id="tni", group=pl.when("saps").then("SAPS " + pl.col("tni"))
+    )
     price = pl.when("saps").then(pl.lit("SAPS settlement price")).otherwise(pl.lit("price"))
     region = pl.col("region").fill_null("the unknown region of this TNI")
     return gaps.joined(

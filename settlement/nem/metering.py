@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -19,7 +18,7 @@ from settlement.nem.streams import ACCUMULATED
 from settlement.runs.adapter import Pins
 
 MILLION = 1e6
-STREAM = ["id", "suffix", "flow"]
+STREAM = ["day", "id", "suffix", "flow"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Readings:
 
     `absent` is as there, for active points. An interval is missing from `metered` when an expected
     stream lacks it. `read` and `estimated` are each point's kWh for the day, on both flows.
+    The `plain` points are just the sum of their streams in `index`, spread evenly, or have no data.
     """
 
     index: pl.DataFrame
@@ -37,25 +37,25 @@ class Readings:
     unit_generation: np.ndarray
     read: Floats
     estimated: Floats
+    plain: Flags
 
 
 def read(
     points: pl.DataFrame,
     index: pl.DataFrame,
-    day: date,
     pins: Pins,
     *,
     is_unit: Flags | None = None,
 ) -> Readings:
     is_unit = np.zeros(points.height, bool) if is_unit is None else is_unit
-    read = _add_up(shaped(points, index, day, pins), is_unit, rules=pins.get("rules", 1))
+    read = _add_up(shaped(points, index, pins), is_unit, rules=pins.get("rules", 1))
     active = (points["status"] == "A").gather(read.absent["point"])
     return replace(read, absent=read.absent.filter(active))
 
 
-def by_stream(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Readings:
+def by_stream(points: pl.DataFrame, index: pl.DataFrame, pins: Pins) -> Readings:
     """As if each `STREAM`, in their order, were a point with no other."""
-    rows = shaped(points, index, day, pins)
+    rows = shaped(points, index, pins)
     number = pl.struct(STREAM).rank("dense") - 1
     alone = rows.index.with_columns(
         point=number, id=number.cast(pl.String), streams=pl.lit(None, pl.String)
@@ -64,17 +64,20 @@ def by_stream(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) 
     return _add_up(Shaped(alone, rows.weights), no_units, rules=pins.get("rules", 1))
 
 
-def shaped(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Shaped:
+def shaped(points: pl.DataFrame, index: pl.DataFrame, pins: Pins) -> Shaped:
     """The energy rows of the points that take part, each with its `point` and its profile."""
     # The first release's runs have no profile areas.
     area = pl.col("profile_area") if "profile_area" in points else pl.lit(None, pl.String)
     taking_part = points.with_row_index("point").filter(pl.col("kind").is_not_null())
-    index = (
-        index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))
-        .join(taking_part.select("id", "point", "streams", profile_area=area), on="id")
-        .with_columns(day=day)
-        .sort("point", "suffix", "start", "total", "line")
-    )
+    index = index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))
+    if len(days := points["date"].drop_nulls().unique()) == 1:
+        # A what-if may bring rows of the store that name no day.
+        index, taking_part = (
+            index.with_columns(day=days[0]),
+            taking_part.with_columns(date=days[0]),
+        )
+    own = taking_part.select("id", "point", "streams", day="date", profile_area=area)
+    index = index.join(own, on=["id", "day"]).sort("point", "suffix", "start", "total", "line")
     return shaping.shape(index, pins)
 
 
@@ -95,9 +98,9 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
     ):
         sums.add_intervals(store.values(alike))
     sums.add_accumulations(used.filter(ACCUMULATED))
-    places = counted.index.select("id", "point").unique("point")
+    places = counted.index.select("id", "day", "point").unique("point")
     incomplete, absent = (
-        found.join(places, on="id", maintain_order="left")
+        found.join(places, on=["id", "day"], maintain_order="left")
         for found in (counted.incomplete, counted.absent)
     )
     sums.missing[_points(incomplete)] = counted.missing
@@ -105,7 +108,12 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
         matrix[sums.missing] = np.nan
     metered = Flows(sums.flows[CONSUMPTION], sums.flows[GENERATION])
     read, estimated = sums.read / MILLION, sums.estimated / MILLION
-    return Readings(counted.index, absent, rows.weights, metered, sums.exact, read, estimated)
+    plain = np.ones(len(is_unit), bool)
+    plain[_points(incomplete)] = False
+    plain[_points(used.filter(ACCUMULATED | shaping.PROFILED | pl.col("trimmed")))] = False
+    return Readings(
+        counted.index, absent, rows.weights, metered, sums.exact, read, estimated, plain
+    )
 
 
 class _Sums:

@@ -63,7 +63,9 @@ def _spread_evenly(
     rows = workings.readings.index.filter(~pl.col("set_aside"), pl.col("evenly").is_not_null())
     kinds = rows.select("point", "periods", "evenly").unique(maintain_order=True)
     found = (
-        points.select("id", "group", "kind")[kinds["point"]].hstack(kinds).filter(~standing.ON_SAPS)
+        points.select("id", "date", "group", "kind")[kinds["point"]]
+        .hstack(kinds)
+        .filter(~standing.ON_SAPS)
     )
     what = pl.format("{}-minute data", 24 * 60 // pl.col("periods"))
     words = pl.format(
@@ -79,7 +81,7 @@ def _spread_evenly(
 
 def _streams(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]:
     def of_points(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.with_columns(points["group"].gather(rows["point"]))
+        return rows.with_columns(points.select("date", "group")[rows["point"]])
 
     absent, index = of_points(workings.readings.absent), of_points(workings.readings.index)
     declared = pl.format(
@@ -132,12 +134,15 @@ def _stray_energy(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
     """Actual energy where the registry says that there can be none."""
     dead = pl.col("status").is_in(["G", "X"])
     parents = points.filter(~dead, standing.wired("parent_of").is_not_null())
-    live = parents.group_by("parent_of").agg(live=(pl.col("status") != "D").any())
-    cut_off = pl.col("child_of").is_in(live.filter(~pl.col("live"))["parent_of"].implode())
+    live = parents.group_by("date", child_of="parent_of").agg(live=(pl.col("status") != "D").any())
     not_actual = pl.col("missing") + pl.col("estimated")
     some_actual = (pl.col("quality") == "A") | (not_actual < pl.col("periods"))
     metered = index.filter(some_actual, pl.col("total") > 0)
-    found = points.filter(dead | cut_off).join(metered, on="id", how="semi")
+    found = (
+        points.join(live, on=["date", "child_of"], how="left")
+        .filter(dead | ~pl.col("live"))
+        .join(metered.select("id", date="day"), on=["id", "date"], how="semi")
+    )
     state = pl.col("status").replace({"G": "greenfield", "X": "extinct"})
     at_dead = pl.format("actual energy was metered, but the NMI is {}: it is not settled", state)
     behind = pl.format(
@@ -200,7 +205,7 @@ def _networks(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame
 
 def _saps(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]:
     on_saps, allocated = points.filter(standing.ON_SAPS), workings.result.saps
-    systems = on_saps.select("group", id="tni").unique().sort("id")
+    systems = on_saps.select("date", "group", id="tni").unique().sort("date", "id")
     load = pl.Series(
         "load", [f"{kwh:.6f}" for kwh in (allocated.load * allocated.unallocated).sum(1)]
     )

@@ -1,10 +1,13 @@
 """Whose readings are shared otherwise under other pins. A reading's share of one day depends on
 its profile, and on which profile that is, on every day of its period."""
 
+from datetime import date
+
 import polars as pl
 
 from registry import queries, timeline
 from registry.tables import DATASTREAMS, NMIS, TNIS
+from settlement.meterdata import store
 from settlement.meterdata.estimates import LONGEST
 from settlement.nem import shaping
 from settlement.nem.streams import ACCUMULATED
@@ -16,6 +19,23 @@ from settlement.runs.results import Day
 FOUND = {"id": pl.String(), "subject": pl.String()}
 
 
+def reach(old: Pins, new: Pins, first: date, last: date) -> set[date]:
+    """The days of revised profiles, and of any stored reading that may share a period with one."""
+    was, now = old["prices"], new["prices"]
+    if was == now or not (profiles.any_loaded(was) or profiles.any_loaded(now)):
+        return set()
+    revised = set(profiles.touched(was, now, first - LONGEST, last + LONGEST)["day"])
+    stored = store.find_segments(
+        pin=new["meter"], start=first, end=timeline.end_after(last), market="nem", accumulated=True
+    )
+    found = set(revised)
+    for start, stop in stored.values_list("first_day", "last_day").distinct():
+        days = set(pl.date_range(start, stop, eager=True))
+        if was["registry"] != now["registry"] or days & revised:
+            found |= days
+    return {day for day in found if first <= day <= last}
+
+
 def reshaped(day: Day, other: Pins) -> pl.DataFrame:
     """Each such point's `id`, with its profile as the `subject`."""
     old, new = day.pins["prices"], other["prices"]
@@ -23,7 +43,7 @@ def reshaped(day: Day, other: Pins) -> pl.DataFrame:
     if old == new or not (profiles.any_loaded(old) or profiles.any_loaded(new)):
         return nothing
     touched = profiles.touched(old, new, day.date - LONGEST, day.date + LONGEST)
-    if (touched.is_empty() and old["registry"] == new["registry"]) or "coarse" not in day.points:
+    if (touched.is_empty() and old["registry"] == new["registry"]) or "rules" not in day.pins:
         return nothing
     names = touched.filter(day=day.date)["subject"].to_list()
     end = timeline.end_after(day.date)

@@ -1,5 +1,6 @@
-"""A day's NMIs, each with what the registry says about settling it."""
+"""Each NMI on each day, with what the registry says about settling it."""
 
+from collections.abc import Iterator
 from datetime import date
 from enum import StrEnum
 
@@ -8,14 +9,25 @@ from django.db.models import Q
 
 from marketfiles.common import limits
 from registry import codes, queries, timeline
-from registry.tables import DATASTREAMS, LOSS_CODES, METERS, NMIS, PARTICIPANTS, REGISTERS, TNIS
+from registry.tables import (
+    DATASTREAMS,
+    LOSS_CODES,
+    METERS,
+    NMIS,
+    PARTICIPANTS,
+    REGISTERS,
+    TNIS,
+    DatedTable,
+)
 from registry.tables.metering import REMOVED
 from settlement.engine import networks
 from settlement.meterdata.store import RULES
 from settlement.nem import streams
+from settlement.nem.totals import places
 from settlement.runs.adapter import Source
 
 ON_MARKET = ("A", "D")
+NMIS_AT_ONCE = 150_000
 NAMES = {
     "nmi": "id",
     "frmp": "participant",
@@ -28,6 +40,7 @@ NMI_COLUMNS = (
 )
 TNI_COLUMNS = ("region", "local_area", "tlf", "secondary_tlf", "profile_area")
 IS_MSRP = pl.col("role_category") == codes.RoleCategory.MSRP.value
+TRANSMISSION = pl.col("connection") == "transmission"
 COUNTS = pl.col("status").is_in(ON_MARKET) | pl.col("embedded_network_parent").is_not_null()
 SOURCES = (
     Source(NMIS, "nmi", NMI_COLUMNS, ("id",), COUNTS),
@@ -64,77 +77,120 @@ def wired(column: str) -> pl.Expr:
     return pl.when(~ON_SAPS, ~BOUNDARY).then(column)
 
 
-def on(day: date, *, version: int, rules: int = RULES) -> pl.DataFrame:
-    today = queries.on(day)
-    nmis = queries.read(NMIS, today, version=version, columns=["nmi", *NMI_COLUMNS]).rename(NAMES)
-    if rules > 1:
-        registered = streams.registered(day, timeline.end_after(day), version=version)
-        nmis = _connected(nmis.update(registered.select("id", "streams"), on="id"))
-    tnis = queries.read(TNIS, today, version=version, columns=["tni", *TNI_COLUMNS])
-    dlfs = queries.nem_loss_factors(version=version).filter(timeline.in_force(day))
-    msrps = queries.read(
-        PARTICIPANTS,
-        today,
-        Q(role_category=codes.RoleCategory.MSRP),
-        version=version,
-        columns=["participant"],
-    )
-    implied = {tni: codes.region_of(tni) for tni in nmis["tni"].unique()}
-    saps_nreg = codes.is_saps(pl.col("tni")) & (pl.col("classification") == "NREG")
-    points = (
-        nmis.join(tnis, on="tni", how="left")
-        .join(dlfs.select(dlf="loss_code", dlf_factor="factor"), on="dlf", how="left")
-        .with_columns(
-            pl.col("region").fill_null(
-                pl.col("tni").replace_strict(implied, default=None, return_dtype=pl.String)
-            ),
-            takes_part=pl.col("status").is_in(ON_MARKET),
-            saps_nreg_frmp=pl.when(saps_nreg).then("participant"),
+def between(first: date, last: date, *, version: int, rules: int = RULES) -> Iterator[pl.DataFrame]:
+    """A row for each NMI and `date`. A large market comes in several frames."""
+    end = timeline.end_after(last)
+
+    def read(table: DatedTable, *where: Q, columns: list[str]) -> pl.DataFrame:
+        wanted = [*columns, "start", "end"]
+        periods = queries.read(
+            table, queries.during(first, end), *where, version=version, columns=wanted
         )
-        .with_columns(kind=_kind(msrps["participant"]))
-        .with_columns(
-            dlf_factor=pl.when(ON_SAPS).then(1).otherwise("dlf_factor"),
-            profile_area=pl.when(~ON_SAPS).then("profile_area"),
+        return timeline.by_day(periods, first, last)
+
+    tnis = read(TNIS, columns=["tni", *TNI_COLUMNS])
+    dlfs = timeline.by_day(queries.nem_loss_factors(version=version), first, last)
+    dlfs = dlfs.select("date", dlf="loss_code", dlf_factor="factor")
+    msrps = read(PARTICIPANTS, Q(role_category=codes.RoleCategory.MSRP), columns=["participant"])
+    msrps = msrps.unique().select("date", saps_nreg_frmp="participant", is_unit=True)
+    registered = timeline.by_day(streams.registered(first, end, version=version), first, last)
+
+    def points(where: Q) -> pl.DataFrame:
+        nmis = read(NMIS, where, columns=["nmi", *NMI_COLUMNS]).rename(NAMES)
+        if rules > 1 and registered.height:
+            nmis = nmis.update(registered, on=["id", "date"])
+        implied = {tni: codes.region_of(tni) for tni in nmis["tni"].unique()}
+        saps_nreg = codes.is_saps(pl.col("tni")) & (pl.col("classification") == "NREG")
+        return (
+            nmis.join(tnis, on=["tni", "date"], how="left")
+            .join(dlfs, on=["dlf", "date"], how="left")
+            .with_columns(
+                pl.col("region").fill_null(
+                    pl.col("tni").replace_strict(implied, default=None, return_dtype=pl.String)
+                ),
+                takes_part=pl.col("status").is_in(ON_MARKET),
+                saps_nreg_frmp=pl.when(saps_nreg).then("participant"),
+            )
+            .join(msrps, on=["saps_nreg_frmp", "date"], how="left")
+            .with_columns(kind=_kind())
+            .drop("is_unit")
+            .with_columns(
+                dlf_factor=pl.when(ON_SAPS).then(1).otherwise("dlf_factor"),
+                profile_area=pl.when(~ON_SAPS).then("profile_area"),
+            )
         )
+
+    # The parents alone give the shape of every tree, so the rest can come in any order.
+    slices = queries.slices(NMIS, NMIS_AT_ONCE)
+    everything = points(Q()) if len(slices) == 1 else None
+    parents = points(Q(embedded_network_parent__isnull=False)) if everything is None else everything
+    parents = parents.drop_nulls("parent_of")
+    trees, on_transmission = (
+        _trees(parents),
+        _on_transmission(parents if rules > 1 else parents.clear()),
     )
-    return points.with_columns(group=_group(points))
+    for some in map(points, slices) if everything is None else [everything]:
+        yield _grouped(_connected(some, on_transmission), trees)
 
 
-def _connected(nmis: pl.DataFrame) -> pl.DataFrame:
-    """Children of transmission-connected parents are so too, at any depth."""
-    transmission = pl.col("connection") == "transmission"
-    is_parent = pl.col("parent_of").is_not_null() & ~pl.col("status").is_in(["G", "X"])
+def _on_transmission(parents: pl.DataFrame) -> pl.DataFrame:
+    """The networks (`child_of`) whose parents are all transmission-connected, at any depth."""
+    parents = parents.filter(~pl.col("status").is_in(["G", "X"]))
+    found = parents.select("date", "child_of").clear()
     while True:
-        networks = nmis.filter(is_parent).group_by("parent_of").agg(transmission.all())
-        beneath = pl.col("child_of").is_in(networks.filter("connection")["parent_of"].implode())
-        follows = beneath & ~transmission
-        if not nmis.select(follows.any()).item():
-            return nmis
-        inherited = pl.when(follows).then(pl.lit("transmission")).otherwise("connection")
-        nmis = nmis.with_columns(connection=inherited)
+        networks = _connected(parents, found).group_by("date", child_of="parent_of")
+        now = networks.agg(TRANSMISSION.all()).filter("connection").drop("connection")
+        if now.height == found.height:
+            return found
+        found = now
 
 
-def _kind(msrps: pl.Series) -> pl.Expr:
+def _connected(points: pl.DataFrame, on_transmission: pl.DataFrame) -> pl.DataFrame:
+    if on_transmission.is_empty():
+        return points
+    beneath = on_transmission.with_columns(connection=pl.lit("transmission"))
+    inherited = pl.when(is_kind(Kind.GRID), TRANSMISSION).then(pl.lit(Kind.TRANSMISSION.value))
+    return points.update(beneath, on=["date", "child_of"]).with_columns(
+        kind=inherited.otherwise("kind")
+    )
+
+
+def _kind() -> pl.Expr:
     cases = {
-        Kind.UNIT: pl.col("saps_nreg_frmp").is_in(msrps.implode()),
+        Kind.UNIT: pl.col("is_unit"),
         Kind.END_USER: codes.is_saps(pl.col("tni")),
         Kind.BULK: pl.col("classification") == "BULK",
         Kind.XBOUNDARY: pl.col("classification") == "XBOUNDRY",
-        Kind.TRANSMISSION: pl.col("connection") == "transmission",
+        Kind.TRANSMISSION: TRANSMISSION,
         Kind.GRID: pl.lit(True),
     }
     first = pl.coalesce(pl.when(holds).then(pl.lit(kind.value)) for kind, holds in cases.items())
     return pl.when("takes_part").then(first)
 
 
-def _group(points: pl.DataFrame) -> pl.Expr:
-    nested = points.select(wired("parent_of"), wired("child_of")).drop_nulls().unique()
-    numbers = nested.unpivot()["value"].rank("dense").to_list()
-    levels = networks.nesting(zip(numbers[: nested.height], numbers[nested.height :], strict=True))
-    limits.NETWORK_DEPTH.check(len(levels.levels) + 1)
-    network = pl.coalesce(wired("parent_of"), wired("child_of"))
-    return pl.coalesce(
+def _trees(parents: pl.DataFrame) -> pl.DataFrame:
+    """The `tree` of each `network` that is linked to another on a `date`."""
+    links = parents.select("date", wired("parent_of"), wired("child_of")).drop_nulls().unique()
+    ends = links.unpivot(index="date", value_name="network").select("date", "network")
+    named = ends.unique().sort("date", "network")
+    numbers = places(ends, named).tolist()
+    pairs = list(zip(numbers[: links.height], numbers[links.height :], strict=True))
+    limits.NETWORK_DEPTH.check(len(networks.nesting(pairs).levels) + 1)
+    lowest = networks.trees(pairs)
+    return named.with_columns(
+        tree=named["network"].gather([lowest[n] for n in range(named.height)])
+    )
+
+
+def _grouped(points: pl.DataFrame, trees: pl.DataFrame) -> pl.DataFrame:
+    group = pl.coalesce(
         pl.when(ON_SAPS).then("SAPS " + pl.col("tni")),
-        "network " + network.replace(networks.trees(nested.rows())),
+        "network " + pl.coalesce("tree", "network"),
         "id",
+    )
+    return (
+        points.with_columns(network=pl.coalesce(wired("parent_of"), wired("child_of")))
+        .join(trees, on=["date", "network"], how="left")
+        .with_columns(group=group)
+        .drop("network", "tree")
     )

@@ -1,4 +1,4 @@
-"""Each interval's sums by participant and TNI, from which UFE factors and money are worked out.
+"""Each interval's sums by day, participant and TNI, which give UFE factors and money.
 
 They are exact, so they do not depend on how a day was split, and a revision can take the points
 that it settles anew out of the earlier sums.
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from settlement.engine.arrays import NONE, Floats, Positions, exact_sum_by, sum_by
+from settlement.engine.arrays import NONE, Flags, Floats, Positions, exact_sum_by, sum_by
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 
-KEYS = ["participant", "tni", "kind", "region", "local_area", "tlf"]
+KEYS = ["date", "participant", "tni", "kind", "region", "local_area", "tlf"]
 COLUMNS = [
     "consumption_coarse",
     "consumption_fine",
@@ -53,9 +53,13 @@ class Totals:
 
     def plus(self, other: "Totals", sign: int = 1) -> "Totals":
         both = Totals(pl.concat([self.keys, other.keys]), np.vstack([self.sums, sign * other.sums]))
-        merged = both.by(KEYS)
-        kept = merged.sums.any(axis=(1, 2))
-        return Totals(merged.keys.filter(np.asarray(kept)), merged.sums[kept])
+        return both.by(KEYS).with_figures()
+
+    def with_figures(self) -> "Totals":
+        return self.only(np.asarray(self.count.any(axis=1)))
+
+    def only(self, kept: Flags) -> "Totals":
+        return self if kept.all() else Totals(self.keys.filter(kept), self.sums[kept])
 
     def by(self, columns: list[str]) -> "Totals":
         keys, group = numbered(self.keys, columns)

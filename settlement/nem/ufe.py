@@ -7,14 +7,17 @@ import numpy as np
 import polars as pl
 from django.db.models import Q
 
+from registry import bulk, timeline
 from settlement.engine import ufe
 from settlement.engine.arrays import NONE, Flags, Floats, any_by_row
 from settlement.engine.nem import INTERVALS
+from settlement.meterdata.store import RULES
 from settlement.models.prices import DaySeries
 from settlement.nem import standing
 from settlement.nem.standing import Kind
 from settlement.nem.totals import Totals, places, series
 from settlement.nem.workings import flags
+from settlement.prices import matrices
 from settlement.prices import queries as prices
 from settlement.runs import gaps
 from settlement.runs.adapter import Pins
@@ -23,49 +26,65 @@ from settlement.runs.results import Day
 
 BEARS_UFE = standing.is_kind(Kind.GRID)
 IN_THE_SUMS = BEARS_UFE | standing.BOUNDARY
+AREA = ["date", "local_area"]
 NEAR = timedelta(days=7)
 
 
 @dataclass(frozen=True)
 class Factors:
-    """`values` has a row for each of `areas`, a frame of `local_area`. NaN is no factor."""
+    """`values` has a row for each of `areas`, a frame of `AREA`. NaN is no factor."""
 
     areas: pl.DataFrame
     values: Floats
 
     @classmethod
-    def loaded(cls, day: date, pins: Pins) -> "Factors":
-        found = prices.ufe_factors(day, pin=pins["prices"])
-        values = [[np.nan if v is None else float(v) for v in one.values] for one in found.values()]
-        areas = pl.DataFrame({"local_area": list(found)}, schema={"local_area": pl.String})
-        return cls(areas, np.array(values).reshape(-1, INTERVALS))
+    def loaded(cls, first: date, last: date, pins: Pins) -> "Factors":
+        keys, values = matrices.factors(DaySeries.Kind.UFE_FACTOR, first, last, pin=pins["prices"])
+        return cls(keys.rename({"subject": "local_area"}), values)
 
     @classmethod
     def used(cls, table: pl.DataFrame) -> "Factors":
-        return cls(table.select("local_area"), table["factors"].to_numpy().reshape(-1, INTERVALS))
+        return cls(table.select(AREA), table["factors"].to_numpy().reshape(-1, INTERVALS))
 
     def of_areas(self, rows: pl.DataFrame) -> Floats:
         # The extra row is the one that NONE picks.
         return np.vstack([self.values, np.full(INTERVALS, np.nan)])[places(rows, self.areas)]
 
     def allocate(self, rows: pl.DataFrame, consumption: Floats) -> Floats:
-        """UFE for points or totals, which have a `kind` and a `local_area`."""
+        """UFE for points or totals, which have a `kind` and an `AREA`."""
         place = np.where(flags(rows, BEARS_UFE), places(rows, self.areas), NONE)
         return ufe.allocated(consumption, np.vstack([self.values, np.zeros(INTERVALS)]), place)
 
-    def differing(self, other: "Factors") -> pl.Series:
+    def differing(self, other: "Factors") -> pl.DataFrame:
         areas = pl.concat([self.areas, other.areas]).unique()
         one, two = (np.nan_to_num(factors.of_areas(areas)) for factors in (self, other))
-        return areas["local_area"].filter((one != two).any(axis=1))
+        return areas.filter((one != two).any(axis=1))
 
 
-def usual_areas(day: date, pins: Pins) -> set[str]:
-    """The local areas that have loaded factors within a week, and so should on this day."""
-    if pins.get("rules", 1) == 1:
-        return set()
-    near = Q(day__range=(day - NEAR, day + NEAR))
+def usual_areas(first: date, last: date, pins: Pins) -> pl.DataFrame:
+    """Each `AREA` that has loaded factors within a week, and so should on that day."""
+    near = Q(day__range=(first - NEAR, last + NEAR))
     days = prices.winning(DaySeries.Kind.UFE_FACTOR, near, pin=pins["prices"])
-    return set(days.values_list("subject", flat=True))
+    if pins.get("rules", 1) == 1:
+        days = days.none()
+    loaded = bulk.frame_of(days.values_list("day", "subject"), matrices.KEYS)
+    day = pl.col("date")
+    reach = loaded.select(
+        local_area="subject", start=day - NEAR, end=day + NEAR + timedelta(days=1)
+    )
+    return timeline.by_day(reach, first, last).select(AREA).unique()
+
+
+def reach(old: Pins, new: Pins, first: date, last: date) -> set[date]:
+    """The days near factors that came or went, but for the days of those factors themselves."""
+    added = prices.added(old["prices"], new["prices"]).filter(kind=DaySeries.Kind.UFE_FACTOR)
+    near = added.filter(day__range=(first - NEAR, last + NEAR)).values_list("day", "subject")
+    if (touched := bulk.frame_of(near, matrices.KEYS).sort("date")).is_empty():
+        return set()
+    first, last = max(first, touched["date"][0] - NEAR), min(last, touched["date"][-1] + NEAR)
+    both = pl.concat(usual_areas(first, last, pins | {"rules": RULES}) for pins in (old, new))
+    own = touched.rename({"subject": "local_area"})
+    return set(both.unique(keep="none").join(own, on=AREA, how="anti")["date"])
 
 
 def newly_usual(day: Day, other: Pins) -> pl.DataFrame:
@@ -74,7 +93,8 @@ def newly_usual(day: Day, other: Pins) -> pl.DataFrame:
     areas: set[str] = set()
     if day.pins["prices"]["series"] != other["prices"]["series"]:
         same_rules = day.pins | {"prices": other["prices"]}
-        areas = usual_areas(day.date, day.pins) ^ usual_areas(day.date, same_rules)
+        both = pl.concat(usual_areas(day.date, day.date, one) for one in (day.pins, same_rules))
+        areas = set(both.unique(keep="none")["local_area"])
     if not areas:
         return pl.DataFrame(schema={"id": pl.String, "subject": pl.String})
     bare = day.table("ufe_factors").filter(~pl.col("has_bulk"), source="none")["local_area"]
@@ -83,20 +103,21 @@ def newly_usual(day: Day, other: Pins) -> pl.DataFrame:
 
 
 def work_out(
-    points: pl.DataFrame, totals: Totals, loaded: Factors, usual: set[str]
+    points: pl.DataFrame, totals: Totals, loaded: Factors, usual: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The table of factors, with the sums behind them, and its gaps."""
+    """The table of factors, with the sums behind them, and its gaps. Of points that are alike in
+    all but their energy, `points` need have only one."""
     areas = (
         points.filter(IN_THE_SUMS, pl.col("local_area").is_not_null())
-        .group_by("local_area")
+        .group_by(AREA)
         .agg(
             has_bulk=standing.is_kind(Kind.BULK).any(),
             in_use=(BEARS_UFE & pl.col("settled")).any(),
             incomplete=pl.col("incomplete").any(),
         )
-        .sort("local_area")
+        .sort(AREA)
     )
-    place = places(totals.keys, areas.select("local_area"))
+    place = places(totals.keys, areas.select(AREA))
     bulk, crossing, grid = (
         totals.within(
             np.where(flags(totals.keys, standing.is_kind(kind)), place, NONE), areas.height
@@ -129,15 +150,19 @@ def work_out(
     return table, gaps.joined([_gaps(table, nobody, unknown, usual), _without_area(points)])
 
 
-def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags, usual: set[str]) -> pl.DataFrame:
-    areas = table.select("has_bulk", "source", "provisional", "in_use", id="local_area")
+def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags, usual: pl.DataFrame) -> pl.DataFrame:
+    areas = table.select(
+        *("date", "has_bulk", "source", "provisional", "in_use"),
+        id="local_area",
+        usual=places(table, usual) != NONE,
+    )
 
     def where(marked: Flags) -> pl.DataFrame:
         return areas.with_columns(gaps.when(marked)).filter(any_by_row(marked))
 
     lacking = where(unknown).filter("in_use")
     expected = pl.col("has_bulk") | (pl.col("source") != "none")
-    skipped = pl.col("id").is_in(list(usual))
+    skipped = pl.col("usual")
     words = pl.format(
         "no UFE is allocated in local area {}{}: it has no UFE factor and no BULK meter data",
         "id",
@@ -173,6 +198,8 @@ def _gaps(table: pl.DataFrame, nobody: Flags, unknown: Flags, usual: set[str]) -
 
 
 def _without_area(points: pl.DataFrame) -> pl.DataFrame:
-    tnis = points.filter(BEARS_UFE, "settled", pl.col("local_area").is_null()).select(id="tni")
+    tnis = points.filter(BEARS_UFE, "settled", pl.col("local_area").is_null()).select(
+        "date", id="tni"
+    )
     words = pl.format("no UFE is allocated on TNI {}: it has no local area", "id")
     return listed(tnis.unique(), "NO-UFE", words, Severity.NOTE)

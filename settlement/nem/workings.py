@@ -5,7 +5,6 @@ A run, an explanation and a reconciliation all come through `build`.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -16,7 +15,7 @@ from settlement.nem import metering, standing
 from settlement.nem.standing import Kind
 from settlement.runs import readings
 from settlement.runs.adapter import Pins
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
 
 @dataclass(frozen=True)
@@ -29,20 +28,21 @@ class Workings:
     result: nem.Result
 
 
-def of(day: Day, *, ids: Collection[str] = (), tnis: Collection[str] = ()) -> Workings:
+def of(days: Days, *, ids: Collection[str] = (), tnis: Collection[str] = ()) -> Workings:
     """Works these NMIs, and all on these TNIs, again from the run's pinned inputs."""
-    on_tnis = day.points.filter(pl.col("tni").is_in(list(tnis)))["id"]
-    points = day.groups_of([*ids, *on_tnis])
-    index = readings.index(day.pins, day.date, day.run.market, points["id"])
-    return build(points, index, day.date, day.pins)
+    on_tnis = days.where(pl.col("tni").is_in(list(tnis)))["id"].to_list() if tnis else []
+    points = days.groups_of([*ids, *on_tnis])
+    return build(points, readings.of(days, points["id"].unique()), days.pins)
 
 
-def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Workings:
-    """`points` are whole groups, sorted by group and id."""
+def build(points: pl.DataFrame, index: pl.DataFrame, pins: Pins) -> Workings:
+    """`points` are whole groups, sorted by date, group and id."""
     is_unit = flags(points, standing.is_kind(Kind.UNIT))
-    read = metering.read(points, index, day, pins, is_unit=is_unit)
-    ends = points.select(standing.wired("parent_of"), standing.wired("child_of"))
-    parent_of, child_of = _numbered(ends.unpivot()["value"]).reshape(2, points.height)
+    read = metering.read(points, index, pins, is_unit=is_unit)
+    ends = points.select("date", standing.wired("parent_of"), standing.wired("child_of"))
+    parent_of, child_of = _numbered(ends.unpivot(index="date"), pl.col("value")).reshape(
+        2, points.height
+    )
     inputs = nem.Inputs(
         metered=read.metered,
         # Through text, so that the float is the nearest one to the decimal.
@@ -52,7 +52,7 @@ def build(points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> W
         wiring=difference.wire(
             parent_of, child_of, standing=~flags(points, pl.col("status").is_in(["G", "X"]))
         ),
-        saps=_numbered(points.select(pl.when(standing.ON_SAPS).then("tni")).to_series()),
+        saps=_numbered(points, pl.when(standing.ON_SAPS).then("tni")),
         is_unit=is_unit,
         unit_generation=read.unit_generation,
     )
@@ -63,5 +63,9 @@ def flags(points: pl.DataFrame, holds: pl.Expr) -> Flags:
     return points.select(holds.fill_null(False)).to_series().to_numpy()
 
 
-def _numbered(names: pl.Series) -> Positions:
-    return (names.rank("dense").cast(pl.Int64) - 1).fill_null(NONE).to_numpy()
+def _numbered(rows: pl.DataFrame, name: pl.Expr) -> Positions:
+    """A number for each name on each date, in the order of date and name."""
+    dated = pl.col("date").cast(pl.Int64) * (pl.len() + 1) + name.rank("dense")
+    return (
+        rows.select(dated.rank("dense").cast(pl.Int64) - 1).to_series().fill_null(NONE).to_numpy()
+    )

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from marketfiles.nz.eiep import periods
-from registry import timeline
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import ICPS
@@ -15,10 +14,10 @@ from settlement.meterdata import nz_absences, store
 from settlement.nz import amounts, gaps, standing, workings
 from settlement.nz.workings import Workings
 from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finished, Pins
-from settlement.runs.results import Day
+from settlement.runs.results import Day, Days
 
 
-class NzAdapter(Adapter[Day]):
+class NzAdapter(Adapter[Days, Day]):
     market = Market.NZ
     table = ICPS
     sources = standing.SOURCES
@@ -26,20 +25,25 @@ class NzAdapter(Adapter[Day]):
     def periods(self, day: date) -> int:
         return periods.on(day)
 
-    def standing(self, day: date, pins: Pins) -> pl.DataFrame:
-        return standing.read(day, version=pins["registry"], first_rules=pins.get("rules", 1) == 1)
+    def standing(self, first: date, last: date, pins: Pins) -> list[pl.DataFrame]:
+        first_rules = pins.get("rules", 1) == 1
+        points = standing.read(first, version=pins["registry"], first_rules=first_rules)
+        return [points.with_columns(date=first)]
 
-    def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
+    def compute(
+        self, points: pl.DataFrame, index: pl.DataFrame, first: date, last: date, pins: Pins
+    ) -> Computed:
         # `index` leaves out spread volumes and the rules between formats, so it is not used.
-        return computed(workings.load(points, day, pin=pins["meter"]))
+        return computed(workings.load(points, first, pin=pins["meter"]))
 
-    def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
-        return nz_absences.changes(old, new, start=day, end=timeline.end_after(day))
+    def meter_changes(self, old: store.Pin, new: store.Pin, start: date, end: date) -> pl.DataFrame:
+        return nz_absences.changes(old, new, start=start, end=end)
 
-    def finish(self, draft: Draft[Day]) -> Finished:
-        return Finished(draft.points, amounts.unpriced(draft.day, draft.points))
+    def finish(self, draft: Draft[Days, Day]) -> Finished:
+        [day] = draft.days.each()
+        return Finished(amounts.unpriced(day, day.points))
 
-    def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
+    def concerned(self, kind: str, subject: str) -> pl.Expr:
         return pl.col("settled") & amounts.POC.eq(subject) if kind == "nz_price" else pl.lit(False)
 
     def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series | None:

@@ -12,7 +12,7 @@ import polars as pl
 
 from marketfiles.nz.nsps import NETWORK_LENGTH
 from settlement.engine import money
-from settlement.engine.arrays import Floats
+from settlement.engine.arrays import Floats, any_by_row
 from settlement.nz import standing
 from settlement.prices import queries as prices
 from settlement.prices.series import Values
@@ -71,7 +71,7 @@ def unpriced(day: Day, points: pl.DataFrame) -> pl.DataFrame:
     absent = np.array([[price is None for price in values] for values in known.values()], bool)
     absent = absent.reshape(len(known), day.periods)
     rows = pl.DataFrame({"id": list(known)}, schema={"id": pl.String})
-    rows = rows.with_columns(gaps.when(absent)).filter(pl.Series(absent.any(axis=1)))
+    rows = rows.with_columns(gaps.when(absent)).filter(any_by_row(absent))
     return gaps.listed(rows, "no-price", pl.format("no final price{}: money is withheld", "when"))
 
 
@@ -84,9 +84,9 @@ def _priced(pocs: pl.Series, net: Floats, known: dict[str, Values]) -> pl.DataFr
     dollars: list[Decimal] = [Decimal(0)] * len(pocs)
     for poc in known.keys() & set(pocs):
         at = np.flatnonzero(pocs.eq_missing(poc).to_numpy())
-        for row, amount in zip(
-            at, money.amounts(net[at], known[poc], [Decimal(1)] * len(at)), strict=True
-        ):
+        billionths = np.array([int((price or Decimal(0)).scaleb(9)) for price in known[poc]])
+        exact = money.amounts(net[at], np.tile(billionths, (len(at), 1)), [Decimal(1)] * len(at))
+        for row, amount in zip(at, exact, strict=True):
             dollars[row] = amount
     whole = pocs.is_in([poc for poc, values in known.items() if None not in values])
     priced = pl.DataFrame([pl.Series("priced_amount", dollars, DOLLARS)])

@@ -1,5 +1,7 @@
 """Prices, UFE factors and SAPS prices as they stood under a pin."""
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +12,7 @@ from typing import TypedDict
 import polars as pl
 from django.db.models import Max, Q, QuerySet
 
-from registry import codes
+from registry import bulk, codes
 from registry import queries as registry
 from settlement.models.prices import DaySeries
 from settlement.prices import series
@@ -154,25 +156,34 @@ def changes(old: Pin, new: Pin, *, days: Collection[date] | None = None) -> pl.D
     Columns: `kind` (price, ufe_factor or saps_price), `subject` (region or local area), `date`.
     SAPS prices can be open-ended, so they are compared only when `days` is given.
     """
-    first, last = sorted((old["series"], new["series"]))
-    added = DaySeries.objects.filter(id__gt=first, id__lte=last).exclude(
-        kind=DaySeries.Kind.PROFILE
-    )
-    touched = set(added.values_list("kind", "day").distinct())
-    rows = [
-        (kind, subject, day)
-        for kind, day in touched
-        if days is None or day in days
-        for subject in _differing(_days(kind, day, old), _days(kind, day, new))
-    ]
+    arrived = added(old, new).exclude(kind=DaySeries.Kind.PROFILE)
+    touched = set(arrived.values_list("kind", "day").distinct())
+    wanted = {day for _, day in touched} if days is None else set(days)
+    found = [pl.DataFrame(schema=CHANGE_SCHEMA)]
+    for kind in {kind for kind, day in touched if day in wanted}:
+        where = Q(day__in=[day for of, day in touched if of == kind and day in wanted])
+        texts = (
+            winning(kind, where, pin=pin).values_list("kind", "subject", "day", "values")
+            for pin in (old, new)
+        )
+        # Equal values are stored as equal text.
+        both = pl.concat(
+            bulk.frame_of(rows, CHANGE_SCHEMA | {"values": pl.String()}) for rows in texts
+        )
+        found.append(both.unique(keep="none").drop("values"))
     repriced = {financial_year(day) + 1 for kind, day in touched if kind == DaySeries.Kind.PRICE}
-    rows += _saps_changes(old, new, days or (), repriced)
-    return pl.DataFrame(sorted(rows), schema=CHANGE_SCHEMA, orient="row")
+    of_saps = list(_saps_changes(old, new, days or (), repriced))
+    found.append(pl.DataFrame(of_saps, schema=CHANGE_SCHEMA, orient="row"))
+    return pl.concat(found).unique().sort(list(CHANGE_SCHEMA))
 
 
-def _differing(old: dict[str, Day], new: dict[str, Day]) -> set[str]:
-    both = old.keys() & new.keys()
-    return (old.keys() ^ new.keys()) | {key for key in both if old[key].values != new[key].values}
+def added(old: Pin, new: Pin) -> QuerySet[DaySeries]:
+    first, last = sorted((old["series"], new["series"]))
+    return (
+        DaySeries.objects.filter(id__gt=first, id__lte=last)
+        if first < last
+        else DaySeries.objects.none()
+    )
 
 
 def _saps_changes(
@@ -182,13 +193,23 @@ def _saps_changes(
     edits = registry.history_of(SAPS_PRICES).filter(
         history_change_id__gt=first, history_change_id__lte=last
     )
-    spans = list(edits.values_list("start", "end"))
-    for day in days:
-        if financial_year(day) in repriced or any(start <= day < end for start, end in spans):
-            before, after = (
-                {region: saps.price for region, saps in saps_prices(day, pin=under).items()}
-                for under in (old, new)
-            )
-            for region in codes.REGIONS:
-                if before.get(region) != after.get(region):
-                    yield "saps_price", region, day
+    spans = list(edits.values_list("start", "end")) if first < last else []
+    suspects = [
+        day
+        for day in days
+        if financial_year(day) in repriced or any(start <= day < end for start, end in spans)
+    ]
+    periods = registry.history_of(SAPS_PRICES).values_list("start", "end") if suspects else []
+    edges = sorted({edge for period in periods for edge in period})
+    # A price is the same on all the days of a year between two edges, so one of them is compared.
+    alike: dict[tuple[int, int], list[date]] = defaultdict(list)
+    for day in suspects:
+        alike[financial_year(day), bisect_right(edges, day)].append(day)
+    for same in alike.values():
+        before, after = (
+            {region: saps.price for region, saps in saps_prices(same[0], pin=under).items()}
+            for under in (old, new)
+        )
+        for region in codes.REGIONS:
+            if before.get(region) != after.get(region):
+                yield from (("saps_price", region, day) for day in same)

@@ -149,7 +149,7 @@ def rows(theirs: Theirs, day: Day, points: pl.DataFrame, *, tolerance: float) ->
     if theirs.kind != rm.RM51.kind:
         keys, figures = settled.rm16_figures(day, points, theirs.names)
         figures = with_net(figures)
-        places = {key: at for at, key in enumerate(keys.rows())}
+        places = {key: at for at, key in enumerate(keys.drop("date").rows())}
     else:
         units, figures = settled.rm51_figures(day, points)
         places = {key: at for at, key in enumerate(keys_of(units, theirs.names))}

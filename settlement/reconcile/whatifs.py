@@ -140,7 +140,7 @@ class Bench:
         """The points' energy before losses, whether on-market or not, a part at a time."""
         read = points.with_columns(pl.col("kind").fill_null(Kind.GRID.value))
         for part in read.iter_slices(POINTS_PER_READ):
-            yield metering.read(part, index, self.day.date, self.day.pins).metered
+            yield metering.read(part, index, self.day.pins).metered
 
     def effect(self, whatifs: Sequence[WhatIf]) -> Effect:
         _, before = self.unaltered(whatifs)
@@ -159,7 +159,7 @@ class Bench:
             points = self.day.groups_of(ids).with_columns(
                 billed=pl.col("id").is_in(self.visible["id"].implode()) & ~standing.BOUNDARY
             )
-            worked = workings.build(points, self.index_of(points), self.day.date, self.day.pins)
+            worked = workings.build(points, self.index_of(points), self.day.pins)
             self._built[groups] = worked, self._figures(worked)
         return self._built[groups]
 
@@ -207,7 +207,7 @@ class Bench:
         points = points.with_columns(billed=billed)
         added = [whatif.place.given(whatif.ids) for whatif in whatifs if whatif.place]
         points = pl.concat([points, *added]).sort("group", "id")
-        return workings.build(points, index, self.day.date, self.day.pins)
+        return workings.build(points, index, self.day.pins)
 
     def _figures(self, worked: Workings) -> Effect:
         figures: dict[str, Floats]

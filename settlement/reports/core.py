@@ -12,16 +12,16 @@ from settlement.reports.catalogue import Query, Report
 from settlement.runs import adjustments, figures, summaries
 from settlement.runs.adapter import ENERGY, FLOWS
 from settlement.runs.gaps import Severity
-from settlement.runs.results import Day, Intervals
+from settlement.runs.results import Days, Intervals
 
-# A report up to this long is sorted by id and date. A longer one is written a day at a time.
+# A report up to this long is sorted by id and date. A longer one is written in the order of days.
 MOST_ROWS_SORTED = 2_000_000
 POINTS_PER_FRAME = 2_000
 ROW = {"id": pl.String(), "date": pl.Date(), "participant": pl.String()}
 
 
-def _points(day: Day, query: Query) -> pl.DataFrame:
-    points = day.settled(query.viewer).with_columns(date=day.date)
+def _points(days: Days, query: Query) -> pl.DataFrame:
+    points = days.settled(query.viewer)
     return points.filter(pl.col("id") == query.point) if query.point else points
 
 
@@ -40,8 +40,8 @@ def _sorted_if_short(frames: Iterator[pl.DataFrame], by: list[str]) -> Iterator[
 def energy(query: Query) -> Iterator[pl.DataFrame]:
     if query.by == "interval":
         return _sorted_if_short(_by_interval(query), ["id", "date", "interval"])
-    days = (_shown(_points(day, query), query) for day in query.days())
-    return _sorted_if_short(days, ["id", "date"])
+    frames = (_shown(_points(days, query), query) for days in query.view.together())
+    return _sorted_if_short(frames, ["id", "date"])
 
 
 def _shown(rows: pl.DataFrame, query: Query, *more: str) -> pl.DataFrame:
@@ -52,11 +52,11 @@ def _shown(rows: pl.DataFrame, query: Query, *more: str) -> pl.DataFrame:
 
 
 def _by_interval(query: Query) -> Iterator[pl.DataFrame]:
-    for day in query.days():
-        points = _points(day, query).select(pl.exclude(ENERGY))
-        nothing = np.empty((0, day.periods))
+    for days in query.view.together():
+        points = _points(days, query).select(pl.exclude(ENERGY))
+        nothing = np.empty((0, days.periods))
         yield _long(Intervals(points.clear(), nothing, nothing, nothing), slice(0), query)
-        for part in day.intervals(points):
+        for part in days.intervals(points):
             for first in range(0, part.points.height, POINTS_PER_FRAME):
                 yield _long(part, slice(first, first + POINTS_PER_FRAME), query)
 
@@ -70,8 +70,8 @@ def _long(part: Intervals, rows: slice, query: Query) -> pl.DataFrame:
 
 
 def gaps(query: Query) -> Iterator[pl.DataFrame]:
-    def of(day: Day) -> pl.DataFrame:
-        found = summaries.gaps_for(day, query.viewer).with_columns(date=day.date)
+    def of(days: Days) -> pl.DataFrame:
+        found = summaries.gaps_for(days, query.viewer)
         if query.point:
             found = found.filter(pl.col("id") == query.point)
         if query.detail:
@@ -80,22 +80,23 @@ def gaps(query: Query) -> Iterator[pl.DataFrame]:
             "id", "date", "problem"
         )
 
-    return _sorted_if_short(map(of, query.days()), ["id", "date"])
+    return _sorted_if_short(map(of, query.view.together()), ["id", "date"])
 
 
-def _lines(day: Day, query: Query) -> pl.DataFrame:
-    if day.run.market == Market.NZ:
-        return nz_amounts.lines_of(day)
-    return lines_of(day) if query.detail else day.table("amounts")
+def _lines(days: Days, query: Query) -> pl.DataFrame:
+    if days.run.market == Market.NZ:
+        each = (nz_amounts.lines_of(day).with_columns(date=day.date) for day in days.each())
+        return pl.concat(each)
+    return lines_of(days) if query.detail else days.table("amounts")
 
 
 def amounts(query: Query) -> Iterator[pl.DataFrame]:
     money = ["amount", *(["consumed_amount", "sent_out_amount"] if query.detail else [])]
     lines = pl.concat(
-        _lines(day, query).select(
-            "participant", "tni", *ENERGY, *money, "priced_amount", "provisional", date=day.date
+        _lines(days, query).select(
+            "participant", "tni", *ENERGY, *money, "priced_amount", "provisional", "date"
         )
-        for day in query.days()
+        for days in query.view.together()
     )
     if not query.viewer.operator:
         lines = lines.filter(pl.col("participant").is_in(list(query.viewer.participants)))

@@ -1,26 +1,29 @@
 """What a market gives the machinery of runs.
 
-A day is a frame of *points*. Points that affect each other share a `group`, and a part is some
-whole groups. A group's figures may depend only on its rows and on the meter data of their ids: a
-revision relies on that when it keeps the groups in which neither changed.
+Days are a frame of *points*, each on one `date`. Points of a date that affect each other share a
+`group`, and a part is some whole groups. A group's figures may depend only on its rows and on the
+meter data of their ids: a revision keeps the groups in which neither changed.
 """
 
 import importlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Generic, NotRequired, Protocol, TypedDict, TypeVar
 
 import polars as pl
 
-from registry import access, timeline
+from registry import access
 from registry.access import Viewer
 from registry.markets import Market
 from registry.tables import DatedTable
 from settlement.engine.arrays import Floats
 from settlement.meterdata import store
 from settlement.runs import gaps
+from settlement.runs.matrices import AsRead
 
-# `results.Day`, which asks the adapter how to read itself.
+# Those of `results`, which ask the adapter how to read themselves.
+Days = TypeVar("Days")
 Day = TypeVar("Day")
 
 FLOWS = ("consumption", "generation", "ufe")
@@ -58,25 +61,25 @@ class Computed:
     reports), the floats `consumption_kwh`, `generation_kwh`, `ufe_kwh` and `estimated_share`, and
     `provisional`. `intervals` has a matrix for `consumption`, `generation` and anything else to
     keep, with a row for each point and NaN where it was not settled. `gaps` is as in `runs.gaps`.
-    `tables` are handed to `finish`.
+    `tables` are handed to `finish`. `as_read` marks the points whose matrices need not be kept.
     """
 
     points: pl.DataFrame
     intervals: dict[str, Floats]
     gaps: pl.DataFrame
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    as_read: AsRead | None = None
 
 
 @dataclass(frozen=True)
-class Draft(Generic[Day]):
-    """A day whose parts are all computed. `points` has every point, new or kept.
+class Draft(Generic[Days, Day]):
+    """Days whose parts are all computed. They have every point, new or kept, and no other table.
 
     `parts` names each new part's tables, for `runs.files.read`. When the rest was kept from
     `earlier`, `replaced` holds those of its points that were not.
     """
 
-    day: Day
-    points: pl.DataFrame
+    days: Days
     parts: list[dict[str, str]]
     earlier: Day | None = None
     replaced: pl.DataFrame | None = None
@@ -84,11 +87,15 @@ class Draft(Generic[Day]):
 
 @dataclass(frozen=True)
 class Finished:
-    """The day's points, gaps beyond the parts' own, and tables to keep for `Day.table`."""
+    """Gaps beyond the parts' own, and tables to keep for `Days.table`.
 
-    points: pl.DataFrame
+    Where finishing changes some points, an `amend` puts any frame of the new or the kept right.
+    """
+
     gaps: pl.DataFrame
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    amend_new: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    amend_kept: Callable[[pl.DataFrame], pl.DataFrame] | None = None
 
 
 @dataclass(frozen=True)
@@ -99,43 +106,53 @@ class Explanation:
     lines: list[str]
 
 
-class Adapter(Protocol[Day]):
+class Adapter(Protocol[Days, Day]):
     """Subclass it to inherit the defaults, which suit a market with no money and no last step."""
 
     market: Market
     table: DatedTable
     sources: tuple[Source, ...]
+    joins_days: bool = False  # Without it, `first` and `last` are always the same day.
 
     def periods(self, day: date) -> int: ...
 
-    def standing(self, day: date, pins: Pins) -> pl.DataFrame:
-        """A row for each registered id, with everything from the registry that bears on it.
+    def standing(self, first: date, last: date, pins: Pins) -> Iterable[pl.DataFrame]:
+        """A row for each registered id and day, with all that bears on it, in one frame or more.
 
-        It needs `id`, `group`, `participant` and `takes_part` (its meter data matters). The
+        It needs `id`, `date`, `group`, `participant` and `takes_part` (its data matters). The
         machinery adds a row for each id that has meter data and is not here, with `registered`
         false, `takes_part` true, a group of its own and the other columns null.
         """
 
-    def compute(self, points: pl.DataFrame, index: pl.DataFrame, day: date, pins: Pins) -> Computed:
-        """Settles whole groups, sorted by group and id. `index` is their meter data's."""
+    def compute(
+        self, points: pl.DataFrame, index: pl.DataFrame, first: date, last: date, pins: Pins
+    ) -> Computed:
+        """Settles whole groups, sorted by date, group and id. `index` is their meter data's."""
 
-    def meter_changes(self, old: store.Pin, new: store.Pin, day: date) -> pl.DataFrame:
-        """The `id` of all whose meter data for that day reads differently under the two pins."""
-        return store.changes(old, new, start=day, end=timeline.end_after(day), market=self.market)
+    def meter_changes(self, old: store.Pin, new: store.Pin, start: date, end: date) -> pl.DataFrame:
+        """The `id` and `day` of all whose meter data reads differently under the two pins."""
 
-    def finish(self, draft: Draft[Day]) -> Finished:
-        return Finished(draft.points, gaps.joined([]))
+    def finish(self, draft: Draft[Days, Day]) -> Finished:
+        return Finished(gaps.joined([]))
 
-    def interval_ufe(self, day: Day, points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
+    def interval_ufe(self, days: Days, points: pl.DataFrame, stored: dict[str, Floats]) -> Floats:
         return stored["ufe"]
 
-    def concerned(self, points: pl.DataFrame, kind: str, subject: str) -> pl.Expr:
+    def concerned(self, kind: str, subject: str) -> pl.Expr:
         """Which points a changed `price`, `saps_price` or `ufe_factor` bears on."""
         return pl.lit(False)
+
+    def reach(self, old: Pins, new: Pins, first: date, last: date) -> set[date]:
+        """The days, and perhaps some more, on which `reached` could find anything."""
+        return set()
 
     def reached(self, day: Day, other: Pins) -> pl.DataFrame:
         """`CONCERNS` of the points that are reached by what `other` changes on other days too."""
         return pl.DataFrame(schema=CONCERNS)
+
+    def outdated(self, day: Day, other: Pins) -> pl.DataFrame:
+        """The `id` of points that a revision cannot keep, though their own data is unchanged."""
+        return pl.DataFrame(schema={"id": pl.String})
 
     def pools(self, day: Day) -> pl.Expr:
         """A name shared by points whose UFE depends on each other beyond their group, or null."""
@@ -145,12 +162,12 @@ class Adapter(Protocol[Day]):
         """Each point's unrounded dollars, null where withheld. None in a market with no money."""
         return None
 
-    def may_explain(self, day: Any, point: str, viewer: Viewer) -> bool:
-        return access.may_read(viewer, self.table, point, day.date, version=day.pins["registry"])
+    def may_explain(self, point: str, day: date, pins: Pins, viewer: Viewer) -> bool:
+        return access.may_read(viewer, self.table, point, day, version=pins["registry"])
 
     def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:
         """The viewer may read `point`, which is one of the day's, and `interval` is in range."""
 
 
-def adapter_for(market: str) -> Adapter[Any]:
+def adapter_for(market: str) -> Adapter[Any, Any]:
     return importlib.import_module(f"settlement.{Market(market)}.adapter").ADAPTER

@@ -111,6 +111,7 @@ _CAUSES = (
 def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
     """Only the points that some change can reach are compared, as the rest are the same."""
     direct = pl.concat([staleness.concerning(old, new.pins), staleness.concerning(new, old.pins)])
+    direct = direct.drop("date")
     corrected = _other_rules(old, new)
     if direct.is_empty() and corrected.is_empty():
         return pl.DataFrame(schema=SCHEMA)

@@ -11,7 +11,7 @@ from registry.markets import Market
 from settlement import calendar
 from settlement.calendar import BillingPeriod
 from settlement.models.runs import Run, RunDay
-from settlement.runs import queries, staleness, view
+from settlement.runs import queries, results, staleness, view
 from settlement.runs.gaps import Severity
 from settlement.runs.view import View
 
@@ -81,12 +81,12 @@ def owed_finals(market: str) -> Iterator[Run]:
 
 def gaps_left(refused: Run) -> int:
     """Those known to remain on a refused run's days. Changed inputs may have filled any others."""
-    now = staleness.current_pins()
-    days = view.latest(refused.market, refused.first_day, refused.last_day, refused_too=True)
-    counts = ((day, day.gaps.filter(severity=Severity.GAP.value).height) for day in days.days())
-    return sum(
-        count for day, count in counts if count and staleness.concerning(day, now).is_empty()
-    )
+    now, left = staleness.current_pins(), 0
+    asked = view.latest(refused.market, refused.first_day, refused.last_day, refused_too=True)
+    for days in asked.together():
+        if (found := days.gaps.filter(severity=Severity.GAP.value)).height:
+            left += found.join(staleness.concerning(days, now), on="date", how="anti").height
+    return left
 
 
 def retry_warnings(run: Run) -> list[str]:
@@ -100,7 +100,9 @@ def retry_warnings(run: Run) -> list[str]:
             f"the inputs that {run} pinned may be out of date, as more has been loaded since. "
             f"{again}"
         ]
-    changed = [day.date for day in view.of_run(run).days() if staleness.concerning(day, now).height]
+    changed = {
+        day for days in results.whole(run) for day in staleness.concerning(days, now)["date"]
+    }
     if not changed:
         return []
     return [

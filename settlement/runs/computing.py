@@ -1,46 +1,83 @@
-"""Turns a part's inputs into files, and a day's parts into its tables. No database row changes."""
+"""Turns a part's inputs into files, and parts into their days' files. No database row changes."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
 from settlement.models.runs import Run
-from settlement.runs import files, gaps
+from settlement.runs import files, gaps, matrices, results
 from settlement.runs.adapter import Draft, adapter_for
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Day, Days
 
 
 def part(
-    run: Run, day: date, points: pl.DataFrame, index: pl.DataFrame, *, folder: str
+    run: Run, first: date, last: date, points: pl.DataFrame, index: pl.DataFrame, *, folder: str
 ) -> dict[str, str]:
-    computed = adapter_for(run.market).compute(points, index, day, run.pins)
-    intervals = files.write_matrices(folder, computed.intervals)
-    placed = computed.points.with_columns(file=pl.lit(intervals)).with_row_index("row")
-    tables = computed.tables | {"points": placed, "gaps": computed.gaps}
-    return files.write_all(folder, tables) | {"intervals": intervals}
+    computed = adapter_for(run.market).compute(points, index, first, last, run.pins)
+    stored = matrices.write(folder, computed.intervals, computed.as_read)
+    placed = computed.points.with_columns(points["date"], file=pl.lit(stored["sources"]))
+    tables = {POINTS: placed.with_row_index("row"), "gaps": _dated(computed.gaps, first)}
+    return stored | files.write_all(folder, computed.tables | tables)
 
 
 def day_tables(
     run: Run,
-    day: date,
+    first: date,
+    last: date,
     parts: list[dict[str, str]],
     *,
+    folder: str,
     earlier: Day | None = None,
     replaced_ids: pl.DataFrame | None = None,
-) -> dict[str, pl.DataFrame]:
-    """Given `earlier`, its points are kept but for `replaced_ids`."""
-    points = [files.read(stored["points"]) for stored in parts]
+) -> dict[str, str]:
+    """What `RunDay.files` is to hold. Given `earlier`, its points are kept but for `replaced_ids`.
+
+    Files of points are written again only where they change. New ones are all in `folder`.
+    """
+    new, replaced = [stored[POINTS] for stored in parts], None
+    kept: list[str] = []
     found = [files.read(stored["gaps"]) for stored in parts]
-    replaced = None
     if earlier and replaced_ids is not None:
-        anew = pl.col("id").is_in(replaced_ids["id"].implode())
-        replaced = earlier.points.filter(anew)
-        points.append(earlier.points.filter(~anew))
+        kept, replaced = _without(earlier, replaced_ids["id"], folder)
         # A gap with no group came from finishing the day, and is found again if it still holds.
-        kept = ~pl.col("group").is_in(replaced["group"].unique().implode())
-        found.append(earlier.gaps.filter(pl.col("group").is_not_null(), kept))
-    draft = Day(run, day, tables={"points": pl.concat(points, how="diagonal_relaxed").sort("id")})
-    del points
-    finished = draft.adapter.finish(Draft(draft, draft.points, parts, earlier, replaced))
-    all_gaps = gaps.joined([*found, finished.gaps]).sort("id", "severity", "code", "problem")
-    return finished.tables | {"points": finished.points, "gaps": all_gaps}
+        untouched = ~pl.col("group").is_in(replaced["group"].unique().implode())
+        found.append(earlier.gaps.filter(pl.col("group").is_not_null(), untouched))
+    draft = Days(run, first, last, results.naming_pieces([*new, *kept]))
+    finished = draft.adapter.finish(Draft(draft, parts, earlier, replaced))
+
+    def amended(pieces: list[str], *, are_kept: bool) -> Iterator[str]:
+        amend = finished.amend_kept if are_kept else finished.amend_new
+        for piece in pieces:
+            if amend and not (now := amend(before := files.read(piece))).equals(before):
+                yield files.write(folder, POINTS, now)
+                files.discard({piece} - {*new, *(earlier.pieces if earlier else ())})
+            else:
+                yield piece
+
+    pieces = [*amended(new, are_kept=False), *amended(kept, are_kept=True)]
+    all_gaps = gaps.joined([*found, _dated(finished.gaps, first)])
+    tables = finished.tables | {"gaps": all_gaps.sort("date", "id", "severity", "code", "problem")}
+    return results.naming_pieces(pieces) | files.write_all(folder, tables)
+
+
+def _without(earlier: Day, ids: pl.Series, folder: str) -> tuple[list[str], pl.DataFrame]:
+    """The earlier day's files of points with these taken out, and those that were."""
+    anew = pl.col("id").is_in(ids.implode())
+    holding = pl.collect_all(files.scan(piece).select(anew.any()) for piece in earlier.pieces)
+    kept, replaced = [], [files.scan(earlier.pieces[0]).head(0).collect()]
+    for piece, holds in zip(earlier.pieces, holding, strict=True):
+        if not holds.item():
+            kept.append(piece)
+            continue
+        points = files.read(piece)
+        replaced.append(points.filter(anew))
+        # One file stays even if it is empty, since a day's points always have their columns.
+        if (rest := points.filter(~anew)).height or piece == earlier.pieces[0]:
+            kept.append(files.write(folder, POINTS, rest))
+    return kept, pl.concat(replaced, how="diagonal_relaxed")
+
+
+def _dated(found: pl.DataFrame, first: date) -> pl.DataFrame:
+    """A market that is settled a day at a time need not date its gaps."""
+    return found.with_columns(pl.col("date").fill_null(first))

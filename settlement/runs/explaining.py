@@ -42,8 +42,8 @@ def explain(
     found = (view.of_run(run, day, day) if run else view.latest(market, day, day)).day(day)
     if interval is not None and not 1 <= interval <= found.periods:
         raise InputError(f"{day} has intervals 1 to {found.periods}, not {interval}")
-    allowed = found.adapter.may_explain(found, point, viewer)
+    allowed = found.adapter.may_explain(point, day, found.pins, viewer)
     # One answer for both, so that it does not tell a participant which points exist.
-    if not allowed or found.points.filter(pl.col("id") == point).is_empty():
+    if not allowed or found.where(pl.col("id") == point).is_empty():
         raise NotFound(f"{found.run} has nothing to show for {point} on {day}")
     return found.adapter.explain(found, point, interval, viewer)

@@ -9,7 +9,9 @@ import polars as pl
 from settlement.engine.arrays import Flags
 from settlement.runs import figures
 
-SCHEMA = dict.fromkeys(["id", "group", "code", "severity", "problem"], pl.String())
+SCHEMA = dict.fromkeys(["id", "group", "code", "severity", "problem"], pl.String()) | {
+    "date": pl.Date()
+}
 MOST_RANGES_NAMED = 6
 MOST_NAMED = 5
 
@@ -23,11 +25,13 @@ class Severity(StrEnum):
 def listed(
     rows: pl.DataFrame, code: str, problem: pl.Expr | str, severity: Severity = Severity.GAP
 ) -> pl.DataFrame:
-    """A gap for each of `rows`, which have an `id` and, if they are points, a `group`."""
+    """A gap for each of `rows`, which have an `id`, a `group` if they are points, and a `date`
+    if more than one day is being settled."""
     if rows.is_empty():
         return pl.DataFrame(schema=SCHEMA)
     return rows.with_columns(
         group=pl.col("group") if "group" in rows.columns else pl.lit(None, pl.String),
+        date=pl.col("date") if "date" in rows.columns else pl.lit(None, pl.Date),
         code=pl.lit(code),
         severity=pl.lit(severity.value),
         problem=pl.lit(problem) if isinstance(problem, str) else problem,

@@ -1,4 +1,4 @@
-"""A run's life: create it, plan each day, compute each part, total each day, finish it.
+"""A run's life: create it, plan its days, compute each part, total the days, finish it.
 
 Every step after the first may be repeated, or taken by two workers at once. Each attempt writes
 files of its own and then claims the row, so the first to arrive wins and the other's files are
@@ -11,7 +11,6 @@ from datetime import date
 from typing import TYPE_CHECKING
 from uuid import uuid4
 
-import polars as pl
 from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
@@ -23,7 +22,7 @@ from registry.operations import actor_name
 from settlement.models.runs import Run, RunDay, RunPart
 from settlement.runs import computing, files, planning, queries, staleness, threads
 from settlement.runs.gaps import Severity
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Day
 
 if TYPE_CHECKING:
     from django.contrib.auth.models import User
@@ -80,9 +79,13 @@ def create(
         actor=actor_name(user),
     )
     previous = {row.day: row for row in queries.latest_days(run.market, run.dates)}
-    days = [RunDay(run=run, day=day, previous=previous.get(day)) for day in run.dates]
+    lengths = (length for one in planning.lengths(run) for length in (one, *[0] * (one - 1)))
+    days = [
+        RunDay(run=run, day=day, length=length, previous=previous.get(day))
+        for day, length in zip(run.dates, lengths, strict=True)
+    ]
     with _discarded_on_failure() as written:
-        parts = [part for day in days if plan for part in _plan(day, written)]
+        parts = [part for day in days if plan and day.length for part in _plan(day, written)]
         with transaction.atomic():
             run.save()
             RunDay.objects.bulk_create(days)
@@ -91,8 +94,8 @@ def create(
 
 
 def plan_day(day_id: int) -> None:
-    """A day is planned once it has its `standing_columns`."""
-    unplanned = RunDay.objects.filter(pk=day_id, standing_columns=[])
+    """The days from this one are planned once it has its `standing_columns`."""
+    unplanned = RunDay.objects.filter(pk=day_id, length__gt=0, standing_columns=[])
     if not (row := unplanned.select_related("run", "previous__run").first()):
         return
     with _discarded_on_failure() as written:
@@ -107,15 +110,11 @@ def plan_day(day_id: int) -> None:
 def _plan(row: RunDay, written: list[str]) -> Iterator[RunPart]:
     run, previous = row.run, row.previous
     folder = _folder(row)
-    if (
-        run.type == Run.Type.REVISION
-        and previous
-        and previous.run.format_version == run.format_version
-    ):
-        columns = previous.standing_columns
-        plan = planning.revised_day(Day.of(previous), run.pins, standing_columns=columns)
+    # Days that are small enough to be settled together are quicker settled afresh than compared.
+    if previous and row.length == previous.length == 1 and planning.can_keep(run, previous.run):
+        plan = planning.revised(run, Day.of(previous), standing_columns=previous.standing_columns)
     else:
-        plan = planning.whole_day(run.market, row.day, run.pins)
+        plan = planning.afresh(run, row.day, row.last)
     row.standing_columns = plan.points.columns
     if plan.replaced is not None:
         row.replaced = files.write(folder, "replaced", plan.replaced)
@@ -142,7 +141,7 @@ def compute_part(part_id: int) -> None:
     try:
         files.check_format(run.format_version)
         points, index = files.read(part.inputs["plan"]), files.read(part.inputs["index"])
-        stored = computing.part(run, row.day, points, index, folder=_folder(row))
+        stored = computing.part(run, row.day, row.last, points, index, folder=_folder(row))
     except Exception as error:
         undone.update(state=RunPart.State.FAILED, error=_described(error))
         raise
@@ -151,25 +150,35 @@ def compute_part(part_id: int) -> None:
 
 
 def total_day(day_id: int) -> None:
-    """Joins the parts of a planned day, which must all be done, and allocates its UFE."""
-    untotalled = RunDay.objects.filter(pk=day_id, files={})
-    if row := untotalled.select_related("run", "previous__run").first():
-        stored = files.write_all(_folder(row), _day_tables(row))
-        if not untotalled.update(files=stored):
-            files.discard(stored.values())
+    """Joins the parts of planned days, which must all be done, and allocates their UFE."""
+    untotalled = RunDay.objects.filter(pk=day_id, length__gt=0, files={})
+    untotalled = untotalled.exclude(standing_columns=[])
+    if not (row := untotalled.select_related("run", "previous__run").first()):
+        return
+    parts = list(row.parts.order_by("pk").values_list("files", flat=True))
+    earlier = Day.of(row.previous) if row.replaced and row.previous else None
+    stored = computing.day_tables(
+        *(row.run, row.day, row.last, parts),
+        folder=_folder(row),
+        earlier=earlier,
+        replaced_ids=files.read(row.replaced) if earlier else None,
+    )
+    if not row.with_the_rest().filter(files={}).update(files=stored):
+        shared = {*(part[POINTS] for part in parts), *(earlier.pieces if earlier else ())}
+        files.discard(set(stored.values()) - shared)
 
 
 def finish(run_id: int) -> Run:
     """Does nothing until every part is done, so it may be called after each of them."""
     run = Run.objects.get(pk=run_id)
-    unplanned = run.days.filter(standing_columns=[])
+    leading = run.days.filter(length__gt=0).order_by("day")
+    unplanned = leading.filter(standing_columns=[])
     if run.state not in UNFINISHED or unplanned.exists() or parts_to_do(run).exists():
         return run
-    for day_id in run.days.filter(files={}).order_by("day").values_list("pk", flat=True):
-        total_day(day_id)
+    threads.each(total_day, list(leading.filter(files={}).values_list("pk", flat=True)))
     count = sum(
         (files.read(stored["gaps"], ["severity"])["severity"] == Severity.GAP.value).sum()
-        for stored in run.days.values_list("files", flat=True)
+        for stored in leading.values_list("files", flat=True)
     )
     refused = count and run.type == Run.Type.FINAL and not run.gaps_accepted_by
     Run.objects.filter(pk=run_id, state__in=UNFINISHED).update(
@@ -178,14 +187,6 @@ def finish(run_id: int) -> Run:
         finished_at=timezone.now(),
     )
     return Run.objects.get(pk=run_id)
-
-
-def _day_tables(row: RunDay) -> dict[str, pl.DataFrame]:
-    parts = list(row.parts.order_by("pk").values_list("files", flat=True))
-    if not (row.replaced and row.previous):
-        return computing.day_tables(row.run, row.day, parts)
-    earlier, replaced = Day.of(row.previous), files.read(row.replaced)
-    return computing.day_tables(row.run, row.day, parts, earlier=earlier, replaced_ids=replaced)
 
 
 def fail(run_id: int, error: BaseException | str) -> None:
@@ -198,8 +199,9 @@ def fail(run_id: int, error: BaseException | str) -> None:
 def execute(run: Run, *, progress: Progress | None = None) -> Run:
     """Computes what is left of a run in this process. A fault marks it failed, and is raised."""
     try:
-        for row in run.days.filter(standing_columns=[]).order_by("day"):
-            plan_day(row.pk)
+        unplanned = run.days.filter(length__gt=0, standing_columns=[]).order_by("day")
+        for day_id in unplanned.values_list("pk", flat=True):
+            plan_day(day_id)
         parts = list(parts_to_do(run).values_list("pk", flat=True))
         report = progress or (lambda what, done, total: None)
         threads.each(compute_part, parts, done=lambda count: report(str(run), count, len(parts)))

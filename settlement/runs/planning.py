@@ -1,98 +1,185 @@
-"""Splits a day into parts, keeping what an earlier run settled from the same inputs."""
+"""Splits days into parts, keeping what an earlier run settled from the same inputs.
 
-from collections.abc import Iterator
+Small days are settled many to a part, and a large day in many parts, so that the cost of a run
+follows its values and not its days.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from marketfiles.common import limits
+from registry import queries as registry
+from registry import timeline
+from settlement.models.runs import Run
 from settlement.runs import readings, staleness
 from settlement.runs.adapter import Pins, adapter_for
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Day
 
 PART_SIZE = limits.Limit("GATEMETER_PART_SIZE", 10_000, "a part", "points")
+# The meter data index of about this many points is held at a time.
+POINTS_INDEXED = 150_000
 # Past this many ids, reading a day's whole index is quicker than picking from it.
 MOST_IDS_PICKED = 20_000
 
 
+def lengths(run: Run) -> list[int]:
+    """How many days to settle together, for each stretch of the run in turn."""
+    adapter, days, most = adapter_for(run.market), len(run.dates), PART_SIZE.value
+    if days == 1 or not adapter.joins_days:
+        return [1] * days
+    end = timeline.end_after(run.last_day)
+    registered = adapter.table.rows.filter(registry.during(run.first_day, end))[:most].count()
+    size = max(registered, readings.points_a_day(run.pins, run.first_day, end, run.market), 1)
+    stretches = -(-days // max(most // size, 1))
+    return [days // stretches + (n < days % stretches) for n in range(stretches)]
+
+
 @dataclass(frozen=True)
 class Plan:
-    """The points to settle. `replaced` holds the ids not to keep from the earlier day, if any."""
+    """The points to settle. `replaced` holds the ids not to keep from the earlier day, if any.
 
+    `points` may be packed, and `schema` is what they are unpacked to. `places` are as
+    `readings.places` gives them.
+    """
+
+    run: Run
+    first: date
+    last: date
     points: pl.DataFrame
-    index: pl.DataFrame
+    schema: pl.Schema
+    places: pl.DataFrame
     replaced: pl.DataFrame | None = None
 
     def parts(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """Whole groups with their index rows. There is always a part, even for an empty day.
-
-        Groups are taken in the order of their data in storage, so that a part reads few files.
-        """
+        """Whole groups with their index rows. There is always a part, even for an empty day."""
         if self.points.is_empty() and self.replaced is None:
-            yield self.points, self.index
-        # Only row numbers are shuffled: a copy of either frame would be large.
-        points = self.points.select("id", "group").with_row_index("at")
-        stored = (
-            self.index.select("id", "folder", "segment", "row")
-            .with_row_index("at")
-            .join(points.select("id", "group"), on="id")
-            .sort("folder", "segment", "row")
-            .select("at", "group")
-            .with_row_index("place")
-        )
-        groups = (
-            points.group_by("group")
-            .agg(points=pl.col("at"), size=pl.len())
-            .join(
-                stored.group_by("group").agg(pl.col("place").median(), index=pl.col("at")),
-                on="group",
-                how="left",
+            yield self.points, self._index(self.points)
+        parts, at_once = self._rows_of_parts(), max(POINTS_INDEXED // PART_SIZE.value, 1)
+        for first in range(0, len(parts), at_once):
+            several = [
+                self.points[rows].cast(self.schema) for rows in parts[first : first + at_once]
+            ]
+            placed = pl.concat(
+                points.select("id", day="date", part=n) for n, points in enumerate(several)
             )
+            index = self._index(placed).join(placed, on=["id", "day"])
+            for n, points in enumerate(several):
+                yield points.sort("date", "group", "id"), index.filter(part=n).drop("part")
+
+    def _index(self, points: pl.DataFrame) -> pl.DataFrame:
+        everything = self.replaced is None and points.height == self.points.height
+        ids = None if everything else points["id"].unique()
+        return _index(self.run, self.first, self.last, ids)
+
+    def _rows_of_parts(self) -> list[pl.Series]:
+        """Groups are taken in the order of their data in storage, so a part reads few files.
+
+        Only hashes and row numbers are shuffled. Two groups with one hash merely share a part.
+        """
+        points = self.points.select(pl.col("id").hash(), group=pl.struct("date", "group").hash())
+        groups = (
+            points.lazy()
+            .with_row_index("at")
+            .join(self.places.lazy(), on="id", how="left")
+            .group_by("group")
+            .agg(pl.col("at"), pl.col("place").median(), size=pl.len())
             .sort("place", "group", nulls_last=True)
-            .with_columns(part=(pl.col("size").cum_sum() - pl.col("size")) // PART_SIZE.value)
+            .select("at", part=(pl.col("size").cum_sum() - pl.col("size")) // PART_SIZE.value)
+            .collect()
         )
-        for _, part in groups.group_by("part", maintain_order=True):
-            rows, index_rows = (part[name].explode().drop_nulls() for name in ("points", "index"))
-            yield self.points[rows].sort("group", "id"), self.index[index_rows]
+        return [part["at"].explode() for part in groups.partition_by("part")]
 
 
-def whole_day(market: str, day: date, pins: Pins) -> Plan:
-    index = readings.index(pins, day, market)
-    return Plan(_with_unregistered(_standing(market, day, pins), index), index)
+def _index(run: Run, first: date, last: date, ids: pl.Series | None) -> pl.DataFrame:
+    end, rules = timeline.end_after(last), run.pins.get("rules", 1)
+    return readings.between(run.pins["meter"], first, end, run.market, ids, rules=rules)
 
 
-def revised_day(earlier: Day, pins: Pins, *, standing_columns: list[str]) -> Plan:
+def afresh(run: Run, first: date, last: date) -> Plan:
+    points, schema = _gathered(_standing(run, first, last))
+    seen = readings.seen(run.pins, first, timeline.end_after(last), run.market)
+    known = points.lazy().select("id", day="date")
+    doubtful = seen.join(known, on=["id", "day"], how="anti").select("id").unique()
+    strangers = doubtful.collect(engine="streaming")["id"]
+    return Plan(
+        run,
+        first,
+        last,
+        _with_unregistered(run, first, last, points, strangers),
+        schema,
+        readings.places(seen),
+    )
+
+
+def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
     """Only the groups, as they were or as they now are, in which something changed."""
-    market, day = earlier.run.market, earlier.date
-    if earlier.pins.get("rules") != pins.get("rules"):
-        return whole_day(market, day, pins)
-    before = earlier.points.select(standing_columns)
+    day, before = earlier.date, earlier.scan(POINTS).select(standing_columns)
     now = before.filter("registered")
-    reshaped = earlier.adapter.reached(earlier, pins).filter(cause=staleness.PROFILE)
-    changed = [staleness.meter_data(earlier.pins, pins, market, day), reshaped.select("id")]
-    if staleness.standing_data(earlier.pins, pins, market, day, trifles=True):
-        known, now = now, _standing(market, day, pins)
-        if known.columns != now.columns:  # An earlier release planned it, from less.
-            return whole_day(market, day, pins)
-        changed.append(pl.concat([known, now]).unique(keep="none").select("id"))
-    ids = pl.concat(changed)
+    changed = [
+        staleness.meter_data(earlier.pins, run.pins, run.market, day, day).select("id"),
+        earlier.adapter.outdated(earlier, run.pins),
+    ]
+    if staleness.standing_data(earlier.pins, run.pins, run.market, day, day, trifles=True):
+        known, now = now, pl.concat(_standing(run, day, day)).lazy()
+        changed.append(pl.concat([known, now]).unique(keep="none").select("id").collect())
+    ids = pl.concat(changed)["id"]
     ids = pl.concat([ids, _fellows(before, ids), _fellows(now, ids)]).unique()
-    index = readings.index(pins, day, market, ids["id"] if ids.height <= MOST_IDS_PICKED else None)
-    index = index.join(ids, on="id", how="semi")
-    return Plan(_with_unregistered(now.join(ids, on="id", how="semi"), index), index, ids)
+    points = now.filter(pl.col("id").is_in(ids.implode())).collect()
+    strangers = ids.filter(~ids.is_in(points["id"].implode()))
+    points = _with_unregistered(run, day, day, points, strangers)
+    picked = ids if len(ids) <= MOST_IDS_PICKED else None
+    seen = readings.seen(run.pins, day, earlier.end, run.market, picked)
+    if points.height <= PART_SIZE.value:
+        seen = seen.clear()  # One part has no order to be put in.
+    return Plan(run, day, day, points, points.schema, readings.places(seen), ids.to_frame())
 
 
-def _fellows(points: pl.DataFrame, ids: pl.DataFrame) -> pl.DataFrame:
-    groups = points.select("id", "group").join(ids, on="id", how="semi").select("group")
-    return points.select("id", "group").join(groups, on="group", how="semi").select("id")
+def can_keep(run: Run, earlier: Run) -> bool:
+    """Whether the two would settle the same inputs into the same files."""
+    same_rules = earlier.pins.get("rules") == run.pins.get("rules")
+    return (
+        run.type == Run.Type.REVISION
+        and earlier.format_version == run.format_version
+        and same_rules
+    )
 
 
-def _standing(market: str, day: date, pins: Pins) -> pl.DataFrame:
-    return adapter_for(market).standing(day, pins).with_columns(registered=True)
+def _fellows(points: pl.LazyFrame, ids: pl.Series) -> pl.Series:
+    groups = points.filter(pl.col("id").is_in(ids.implode())).select("group").collect()["group"]
+    return points.filter(pl.col("group").is_in(groups.implode())).select("id").collect()["id"]
 
 
-def _with_unregistered(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
-    strangers = index.select("id").unique().join(points, on="id", how="anti")
+def _standing(run: Run, first: date, last: date) -> Iterator[pl.DataFrame]:
+    pins: Pins = run.pins
+    for points in adapter_for(run.market).standing(first, last, pins):
+        yield points.with_columns(registered=True)
+
+
+def _gathered(frames: Iterable[pl.DataFrame]) -> tuple[pl.DataFrame, pl.Schema]:
+    """The frames as one, and their schema. A market that fills more than one is packed: each
+    text and decimal, which takes sixteen bytes, becomes a number of four."""
+    packed = pl.selectors.by_dtype(pl.String, pl.Decimal) - pl.selectors.by_name("id", "group")
+    held: list[pl.DataFrame] = []
+    for frame in frames:
+        schema = frame.schema
+        held.append(frame)
+        if len(held) > 1:
+            held[-2:] = (
+                f.with_columns(packed.cast(pl.String).cast(pl.Categorical)) for f in held[-2:]
+            )
+    return pl.concat(held), schema
+
+
+def _with_unregistered(
+    run: Run, first: date, last: date, points: pl.DataFrame, ids: pl.Series
+) -> pl.DataFrame:
+    """Adds a row for each day on which one of `ids` has meter data and is not in `points`."""
+    if ids.is_empty():
+        return points
+    read = _index(run, first, last, ids).select("id", date="day").unique()
+    strangers = read.join(points, on=["id", "date"], how="anti")
     strangers = strangers.with_columns(group="id", takes_part=True, registered=False)
     return pl.concat([points, strangers], how="diagonal")

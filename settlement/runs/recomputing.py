@@ -8,47 +8,61 @@ import polars as pl
 
 from settlement.models.runs import Run
 from settlement.runs import computing, files, planning, results
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Days
 
 SCHEMA = {"date": pl.Date(), "table": pl.String(), "subject": pl.String()}
-PLACE = ("file", "row")
+# How a run is kept, and not what it says.
+PLACE = ("file", "row", "group")
 
 
 def differences(run: Run) -> pl.DataFrame:
     """The subjects whose stored figures differ at all. Nothing is reused, and nothing is kept."""
-    rows = [(day.date, *found) for day in results.days(run) for found in _differences(day)]
-    return pl.DataFrame(rows, schema=SCHEMA, orient="row")
+    found = [odd for days in results.whole(run) for odd in _differences(days)]
+    return pl.concat([pl.DataFrame(schema=SCHEMA), *found]).sort("date", maintain_order=True)
 
 
-def _differences(stored: Day) -> list[tuple[str, str]]:
-    run, folder = stored.run, f"scratch/{uuid4().hex}"
-    parts: list[dict[str, str]] = []
+def _differences(stored: Days) -> list[pl.DataFrame]:
+    run = Run(market=stored.run.market, pins=stored.pins, format_version=files.FORMAT_VERSION)
+    days, folder = (run, stored.first, stored.last), f"scratch/{uuid4().hex}"
+    written: list[dict[str, str]] = []
     try:
-        for points, index in planning.whole_day(run.market, stored.date, run.pins).parts():
-            parts.append(computing.part(run, stored.date, points, index, folder=folder))
-        again = Day(run, stored.date, tables=computing.day_tables(run, stored.date, parts))
+        for points, index in planning.afresh(*days).parts():
+            written.append(computing.part(*days, points, index, folder=folder))
+        written.append(computing.day_tables(*days, written[:], folder=folder))
+        again = Days(*days, written[-1])
         return [*_in_tables(stored, again), *_in_intervals(stored, again)]
     finally:
-        files.discard([*(name for part in parts for name in part.values()), folder])
+        files.discard([*{name for names in written for name in names.values()}, folder])
 
 
-def _in_tables(stored: Day, again: Day) -> Iterator[tuple[str, str]]:
-    for name, table in again.tables.items():
-        # An earlier release stored fewer columns.
-        shared = [c for c in table.columns if c in stored.table(name).columns and c not in PLACE]
-        fresh, kept = table.select(shared), stored.table(name).select(shared)
-        if not kept.equals(fresh):
-            odd = pl.concat([kept.unique(), fresh.unique()]).unique(keep="none")
-            yield from ((name, subject) for subject in odd.to_series().unique().sort())
+def _in_tables(stored: Days, again: Days) -> Iterator[pl.DataFrame]:
+    for name in {name.split()[0]: None for name in again.stored}:
+        table, kept = again.table(name), stored.table(name)
+        if name == "totals":
+            # The first release also kept a SAPS's, which is now priced within its part.
+            kept = kept.filter(~pl.col("kind").is_in(["end_user", "unit"]).fill_null(False))
+        # It also stored fewer columns.
+        shared = [column for column in table.columns if column in kept and column not in PLACE]
+        both = [rows.select(shared) for rows in (kept, table)]
+        if not both[0].equals(both[1]):
+            odd = pl.concat(rows.unique() for rows in both).unique(keep="none")
+            subject = "id" if name == POINTS else next(c for c in shared if c != "date")
+            yield _listed(odd, name, subject)
 
 
-def _in_intervals(stored: Day, again: Day) -> Iterator[tuple[str, str]]:
+def _in_intervals(stored: Days, again: Days) -> Iterator[pl.DataFrame]:
     for points, fresh in again.matrices(again.points):
-        wanted = stored.points.join(points.select("id").with_row_index("at"), on="id")
+        wanted = stored.points.join(
+            points.select("id", "date").with_row_index("at"), on=["id", "date"]
+        )
         for rows, kept in stored.matrices(wanted):
             at = rows["at"].to_numpy()
             same = [
                 np.isclose(kept[name], matrix[at], rtol=0, atol=0, equal_nan=True).all(axis=1)
                 for name, matrix in fresh.items()
             ]
-            yield from (("intervals", point) for point in rows["id"].filter(~np.all(same, axis=0)))
+            yield _listed(rows.filter(~np.all(same, axis=0)), "intervals", "id")
+
+
+def _listed(odd: pl.DataFrame, table: str, subject: str) -> pl.DataFrame:
+    return odd.select("date", table=pl.lit(table), subject=subject).unique().sort("subject")

@@ -1,8 +1,11 @@
-"""Reads a finished run's figures."""
+"""Reads a finished run's figures: a `Day` at a time, or as many `Days` as were stored together.
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import date
+Every table has a `date`. A large day's points are in several files, some of them an earlier run's.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +16,10 @@ from registry import access, timeline
 from registry.access import Viewer
 from settlement.engine.arrays import Floats, exact_sum_by
 from settlement.models.runs import Run, RunDay
-from settlement.runs import files
+from settlement.runs import files, matrices
 from settlement.runs.adapter import FLOWS, Adapter, Pins, adapter_for
+
+POINTS = "points"
 
 
 @dataclass(frozen=True)
@@ -27,75 +32,124 @@ class Intervals:
     ufe: Floats
 
 
-@dataclass(eq=False)
-class Day:
-    """One day of a run. Tables are read on first use and kept for as long as this object is."""
+def naming_pieces(pieces: Iterable[str]) -> dict[str, str]:
+    """The entries of `RunDay.files` for these files of points."""
+    return {f"{POINTS} {n}" if n else POINTS: piece for n, piece in enumerate(pieces)}
 
-    run: Run
-    date: date
-    stored: dict[str, str] = field(default_factory=dict)
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, row: RunDay) -> "Day":
-        files.check_format(row.run.format_version)
-        return cls(row.run, row.day, row.files)
+class Days:
+    """Consecutive days of a run that share their files, from `first` to `last`.
+
+    Tables are read on first use and kept for as long as this object is.
+    """
+
+    def __init__(self, run: Run, first: date, last: date, stored: dict[str, str]) -> None:
+        files.check_format(run.format_version)
+        self.run, self.first, self.last, self.stored = run, first, last, stored
+        self.tables: dict[str, pl.DataFrame] = {}
+
+    @property
+    def end(self) -> date:
+        return timeline.end_after(self.last)
+
+    @property
+    def dates(self) -> list[date]:
+        return [self.first + timedelta(days=n) for n in range((self.last - self.first).days + 1)]
 
     @property
     def pins(self) -> Pins:
         return self.run.pins
 
     @cached_property
-    def adapter(self) -> Adapter["Day"]:
+    def adapter(self) -> Adapter["Days", "Day"]:
         return adapter_for(self.run.market)
 
     @property
     def periods(self) -> int:
-        return self.adapter.periods(self.date)
+        return self.adapter.periods(self.first)
+
+    @property
+    def pieces(self) -> list[str]:
+        return [file for name, file in self.stored.items() if name.split()[0] == POINTS]
+
+    def each(self) -> Iterator["Day"]:
+        """They share what any one of them reads."""
+        among = self if self.first < self.last else None
+        return (Day(self.run, day, self.stored, among=among) for day in self.dates)
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        """A table in no set order, for reading a few rows or columns of a large one."""
+        if name in self.tables:
+            return self.tables[name].lazy()
+        names = self.pieces if name == POINTS else [self.stored[name]]
+        rows = pl.concat(map(files.scan, names), how="diagonal_relaxed")
+        if self.run.format_version == 1:
+            return rows.with_columns(date=self.first)
+        return rows.filter(pl.col("date").is_between(self.first, self.last))
 
     def table(self, name: str) -> pl.DataFrame:
         if name not in self.tables:
-            self.tables[name] = files.read(self.stored[name])
+            self.tables[name] = self._read(name)
         return self.tables[name]
+
+    def _read(self, name: str) -> pl.DataFrame:
+        order = ["date", "id"] if name == POINTS else ["date"]
+        return self.scan(name).sort(order, maintain_order=True).collect()
 
     @property
     def points(self) -> pl.DataFrame:
-        """Every point, settled or not, by id: its standing data and the day's unrounded totals."""
-        return self.table("points")
+        """Every point, settled or not, by date and id: its standing data and unrounded totals."""
+        return self.table(POINTS)
 
     @property
     def gaps(self) -> pl.DataFrame:
         return self.table("gaps")
 
+    def where(self, *wanted: pl.Expr) -> pl.DataFrame:
+        """Some of `points`, without reading the rest."""
+        return self.scan(POINTS).filter(*wanted).sort("date", "id").collect()
+
     def visible(self, viewer: Viewer, *, meter_data: bool = False) -> pl.DataFrame:
         """The points that the viewer may read, by the roles that the run itself used."""
         if viewer.operator:
             return self.points
+        return self.points.join(
+            self._readable(viewer, meter_data), on=["id", "date"], how="semi", maintain_order="left"
+        )
+
+    def _readable(self, viewer: Viewer, meter_data: bool) -> pl.DataFrame:
         spans = access.readable(
             viewer,
             self.adapter.table,
-            start=self.date,
-            end=timeline.end_after(self.date),
+            start=self.first,
+            end=self.end,
             meter_data=meter_data,
             version=self.pins["registry"],
         )
-        return self.points.join(spans, on="id", how="semi", maintain_order="left")
+        return timeline.by_day(spans, self.first, self.last)
 
     def settled(self, viewer: Viewer = access.OPERATOR) -> pl.DataFrame:
         return self.visible(viewer).filter("settled")
 
     def groups_of(self, ids: Collection[str]) -> pl.DataFrame:
         """These points with the rest of their trees or SAPS, in the order that they settle in."""
-        groups = self.points.filter(pl.col("id").is_in(list(ids))).select("group")
-        return self.points.join(groups, on="group", how="semi").sort("group", "id")
+        points = self.scan(POINTS)
+        groups = points.filter(pl.col("id").is_in(list(ids))).select("group").collect()["group"]
+        return self.where(pl.col("group").is_in(groups.implode())).sort("date", "group", "id")
 
     def matrices(
         self, points: pl.DataFrame, names: Sequence[str] | None = None
     ) -> Iterator[tuple[pl.DataFrame, dict[str, Floats]]]:
-        """Some of `self.points` with their stored matrices, a part at a time."""
+        """Some of `self.points` with their matrices, a part at a time."""
         for (stored,), rows in points.group_by("file", maintain_order=True):
             positions = rows["row"].to_numpy().astype(np.int64)
-            yield rows, files.read_matrices(stored, positions, periods=self.periods, names=names)
+            version = self.run.format_version
+            yield (
+                rows,
+                matrices.read(
+                    stored, positions, periods=self.periods, names=names, version=version
+                ),
+            )
 
     def intervals(self, points: pl.DataFrame) -> Iterator[Intervals]:
         """Some of `self.points` interval by interval, a part at a time so that memory is flat."""
@@ -115,10 +169,57 @@ class Day:
         return Intervals(keys, *(halves[flow].sum(axis=0) for flow in FLOWS))
 
 
+class Day(Days):
+    """One day of a run. It takes its tables from those of the days that it is `among`, if any."""
+
+    def __init__(
+        self, run: Run, day: date, stored: dict[str, str], *, among: Days | None = None
+    ) -> None:
+        super().__init__(run, day, day, stored)
+        self.date, self._among = day, among
+
+    @classmethod
+    def of(cls, row: RunDay) -> "Day":
+        return cls(row.run, row.day, row.files)
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return self.table(name).lazy() if self._among else super().scan(name)
+
+    def _read(self, name: str) -> pl.DataFrame:
+        if not self._among:
+            return super()._read(name)
+        whole = self._among.table(name)
+        days = whole["date"].to_numpy()
+        first, end = days.searchsorted(np.array([self.first, self.end], days.dtype))
+        return whole.slice(first, end - first)
+
+
+def together(rows: Iterable[RunDay]) -> Iterator[Days]:
+    """Finished days, which are in date order, in as few pieces as they were stored in."""
+    found: Days | None = None
+    for row in rows:
+        if found and (row.day, row.files) == (found.end, found.stored):
+            found.last = row.day
+            continue
+        if found:
+            yield found
+        found = Days(row.run, row.day, row.day, row.files)
+    if found:
+        yield found
+
+
+def one_by_one(rows: Iterable[RunDay]) -> Iterator[Day]:
+    return (day for several in together(rows) for day in several.each())
+
+
 def days(run: Run, *, first: date | None = None, last: date | None = None) -> Iterator[Day]:
     """A finished run's days in order, or those of them from `first` to `last`."""
     rows = run.days.filter(day__range=(first or run.first_day, last or run.last_day))
-    return (Day.of(row) for row in rows.order_by("day"))
+    return one_by_one(rows.order_by("day"))
+
+
+def whole(run: Run) -> Iterator[Days]:
+    return together(run.days.order_by("day"))
 
 
 def day_of(run: Run, day: date) -> Day:

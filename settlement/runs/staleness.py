@@ -1,21 +1,26 @@
 """Which inputs changed between two pins, whom that concerns, and so which days are stale."""
 
-from collections.abc import Collection, Iterator
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
+from django.db.models import Case, TextField, When
+from django.db.models.functions import Cast
 
-from registry import bulk
+from registry import bulk, timeline
 from registry import queries as registry
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from registry.operations import exclusive
 from settlement.meterdata import store
+from settlement.models.runs import RunDay
 from settlement.prices import queries as prices
-from settlement.runs import queries
+from settlement.runs import queries, results
 from settlement.runs.adapter import CONCERNS, Pins, Source, adapter_for
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Days
 
 METER_DATA, STANDING_DATA, PROFILE = "meter data", "standing data", "load profile"
 PRICE_CAUSES = {
@@ -24,6 +29,7 @@ PRICE_CAUSES = {
     "ufe_factor": "UFE factor",
     "nz_price": "final price",
 }
+DATED = CONCERNS | {"date": pl.Date()}
 STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": pl.String()}
 
 
@@ -38,74 +44,116 @@ def current_pins() -> Pins:
         )
 
 
-def meter_data(old: Pins, new: Pins, market: str, day: date) -> pl.DataFrame:
-    """The `id` of all whose readings differ."""
+def meter_data(old: Pins, new: Pins, market: str, first: date, last: date) -> pl.DataFrame:
+    """The `id` and `date` of all whose readings differ."""
     if old["meter"] == new["meter"]:
-        return pl.DataFrame(schema={"id": pl.String})
-    return adapter_for(market).meter_changes(old["meter"], new["meter"], day).select("id")
+        return pl.DataFrame(schema={"id": pl.String, "date": pl.Date})
+    end = timeline.end_after(last)
+    found = adapter_for(market).meter_changes(old["meter"], new["meter"], first, end)
+    return found.select("id", date="day")
 
 
 def standing_data(
-    old: Pins, new: Pins, market: str, day: date, *, trifles: bool = False
-) -> list[tuple[Source, pl.Series]]:
-    """The keys that read differently on that day, from the history between the pins alone.
+    old: Pins, new: Pins, market: str, first: date, last: date, *, trifles: bool = False
+) -> list[tuple[Source, pl.DataFrame]]:
+    """Each `key` and `date` that reads differently, from the history between the pins alone.
 
     `trifles` takes in the periods that change no figure, such as a greenfield NMI's.
     """
-    first, last = sorted((old["registry"], new["registry"]))
-    if first == last:
+    versions = sorted((old["registry"], new["registry"]))
+    if versions[0] == versions[1]:
         return []
     sources = [replace(s, matters=None) if trifles else s for s in adapter_for(market).sources]
-    found = ((source, _changed_keys(source, day, first, last)) for source in sources)
-    return [(source, keys) for source, keys in found if len(keys)]
+    found = ((source, _changed_keys(source, first, last, versions)) for source in sources)
+    return [(source, keys) for source, keys in found if keys.height]
 
 
-def _changed_keys(source: Source, day: date, first: int, last: int) -> pl.Series:
+def _changed_keys(source: Source, first: date, last: date, versions: list[int]) -> pl.DataFrame:
     """Arrivals and removals of the same values cancel, as when a period is only cut short."""
     columns = list(dict.fromkeys([source.key, *source.columns]))
-    schema = {name: source.table.schema[name] for name in columns} | {"history_type": pl.String()}
+    schema = {name: source.table.schema[name] for name in (*columns, "start", "end")}
+    schema["history_type"] = pl.String()
     history = registry.history_of(source.table).filter(
-        registry.on(day), history_change_id__gt=first, history_change_id__lte=last
+        registry.during(first, timeline.end_after(last)),
+        history_change_id__gt=versions[0],
+        history_change_id__lte=versions[1],
     )
     rows = bulk.frame_of(history.order_by().values_list(*schema), schema)
     if source.matters is not None:
         rows = rows.filter(source.matters)
+    if rows.is_empty():
+        return rows
     sign = pl.when(pl.col("history_type") == "+").then(1).otherwise(-1)
-    net = rows.group_by(columns).agg(net=sign.sum()).filter(pl.col("net") != 0)
-    return net[source.key].unique()
+    edges = pl.concat(
+        rows.select(*columns, at=edge, step=sign * way) for edge, way in (("start", 1), ("end", -1))
+    )
+    # Each set of values steps back to nought by its last edge, so one running sum serves them all.
+    uncancelled = (
+        edges.group_by(*columns, "at")
+        .agg(pl.col("step").sum())
+        .sort(*columns, "at")
+        .with_columns(end=pl.col("at").shift(-1))
+        .filter(pl.col("step").cum_sum() != 0)
+        .select("end", key=source.key, start="at")
+    )
+    return timeline.by_day(uncancelled, first, last).unique()
 
 
-def concerning(day: Day, other: Pins) -> pl.DataFrame:
-    """What reads differently under `other` and matters to this day.
+class Changes:
+    """All that reads differently under two pins on some days, found from what arrived between."""
 
-    A row has the `id` of a point that it bears on directly, the `cause` and its `subject`.
-    """
-    return pl.concat([pl.DataFrame(schema=CONCERNS), *_concerning(day, other)]).unique()
+    def __init__(self, old: Pins, new: Pins, market: str, dates: Sequence[date]) -> None:
+        first, last = dates[0], dates[-1]
+        self.new = new
+        self.read = meter_data(old, new, market, first, last)
+        self.standing = standing_data(old, new, market, first, last)
+        self.repriced = prices.changes(old["prices"], new["prices"], days=dates)
+        self.reach = adapter_for(market).reach(old, new, first, last)
 
+    @property
+    def dates(self) -> set[date]:
+        frames = [self.read, self.repriced, *(keys for _, keys in self.standing)]
+        return self.reach.union(*(frame["date"].unique() for frame in frames))
 
-def _concerning(day: Day, other: Pins) -> Iterator[pl.DataFrame]:
-    market = day.run.market
+    def concerning(self, days: Days) -> pl.DataFrame:
+        """Those that matter to these days, as `CONCERNS` with a `date`."""
+        found = pl.concat([pl.DataFrame(schema=DATED), *self._concerning(days)])
+        return found.filter(pl.col("date").is_between(days.first, days.last)).unique()
 
-    def caused(ids: pl.DataFrame, cause: str, subject: pl.Expr) -> pl.DataFrame:
-        return ids.with_columns(cause=pl.lit(cause), subject=subject).select(list(CONCERNS))
+    def _concerning(self, days: Days) -> Iterator[pl.DataFrame]:
+        def caused(ids: pl.DataFrame, cause: str, subject: pl.Expr) -> pl.DataFrame:
+            return ids.with_columns(cause=pl.lit(cause), subject=subject).select(list(DATED))
 
-    read = meter_data(day.pins, other, market, day.date)
-    if read.height:
-        ignored = day.points.filter(~pl.col("takes_part"))
-        yield caused(read.join(ignored, on="id", how="anti"), METER_DATA, pl.col("id"))
-    for source, keys in standing_data(day.pins, other, market, day.date):
-        for column in source.matches:
-            if source.table is day.adapter.table and column == "id":
-                yield caused(keys.to_frame("id"), STANDING_DATA, pl.col("id"))
-            else:
-                using = day.points.filter("takes_part", pl.col(column).is_in(keys.implode()))
-                yield caused(using, STANDING_DATA, pl.col(column))
-    if day.pins["prices"] != other["prices"]:
-        repriced = prices.changes(day.pins["prices"], other["prices"], days=[day.date])
-        for kind, subject, _ in repriced.rows():
-            using = day.points.filter(day.adapter.concerned(day.points, kind, subject))
+        def points(*wanted: pl.Expr, column: str = "id") -> pl.DataFrame:
+            return days.scan(POINTS).filter(*wanted).select("id", "date", key=column).collect()
+
+        within, takes_part = pl.col("date").is_between(days.first, days.last), pl.col("takes_part")
+        if (read := self.read.filter(within)).height:
+            counted = read.join(points(~takes_part), on=["id", "date"], how="anti")
+            yield caused(counted, METER_DATA, pl.col("id"))
+        for source, keys in self.standing:
+            for column in source.matches:
+                if source.table is days.adapter.table and column == "id":
+                    using = keys.with_columns(id="key")
+                else:
+                    using = points(takes_part, column=column).join(keys, on=["key", "date"])
+                yield caused(using, STANDING_DATA, pl.col("key"))
+        for (kind, subject), alike in self.repriced.filter(within).group_by("kind", "subject"):
+            then = pl.col("date").is_in(alike["date"].implode())
+            using = points(then, days.adapter.concerned(kind, subject))
             yield caused(using, PRICE_CAUSES[kind], pl.lit(subject))
-    yield day.adapter.reached(day, other)
+        for day in days.each() if self.reach else ():
+            if day.date in self.reach:
+                yield days.adapter.reached(day, self.new).with_columns(date=day.date)
+
+
+def concerning(days: Days, other: Pins) -> pl.DataFrame:
+    """What reads differently under `other` and matters to these days.
+
+    A row has the `id` and `date` of a point that it bears on directly, the `cause` and its
+    `subject`.
+    """
+    return Changes(days.pins, other, days.run.market, days.dates).concerning(days)
 
 
 def stale(
@@ -114,16 +162,33 @@ def stale(
     """The settled days whose inputs have changed since their latest run, with each change.
 
     A participant is told of every stale day, but a `subject` is blank unless it concerns a point
-    that the participant may read.
+    that the participant may read. A day found fresh is marked so, and the next look starts there.
     """
     now = current_pins()
+    mark = json.dumps(now, sort_keys=True)
+    unchecked = queries.latest_days(market, days).exclude(fresh_at=mark)
+    by_pins: dict[str, dict[date, int]] = defaultdict(dict)
+    own_pins = Case(When(fresh_at="", then=Cast("run__pins", TextField())), default="fresh_at")
+    for id, day, pins in unchecked.values_list("pk", "day", own_pins):
+        by_pins[pins][day] = id
     found = [pl.DataFrame(schema=STALE)]
-    for row in queries.latest_days(market, days):
-        day = Day.of(row)
-        causes = concerning(day, now)
-        if causes.height and not viewer.operator:
-            own = pl.col("id").is_in(day.visible(viewer, meter_data=True)["id"].implode())
-            causes = causes.with_columns(subject=pl.when(own).then("subject"))
-        dated = causes.with_columns(date=row.day, run=pl.lit(row.run_id, pl.Int64))
-        found.append(dated.select(list(STALE)).unique().sort("cause", "subject"))
-    return pl.concat(found)
+    for pins, ids in by_pins.items():
+        if (old := json.loads(pins)) != now:
+            changes = Changes(old, now, market, list(ids))
+            suspects = [ids[day] for day in changes.dates if day in ids]
+            rows = RunDay.objects.filter(pk__in=suspects).select_related("run").order_by("day")
+            found += [_causes(changes, several, viewer) for several in results.together(rows)]
+    causes = pl.concat(found).sort("date", "cause", "subject")
+    spoilt = set(causes["date"])
+    fresh = [id for ids in by_pins.values() for day, id in ids.items() if day not in spoilt]
+    RunDay.objects.filter(pk__in=fresh).update(fresh_at=mark)
+    return causes
+
+
+def _causes(changes: Changes, days: Days, viewer: Viewer) -> pl.DataFrame:
+    causes = changes.concerning(days)
+    if causes.height and not viewer.operator:
+        own = days.visible(viewer, meter_data=True).select("id", "date", own=True)
+        causes = causes.join(own, on=["id", "date"], how="left")
+        causes = causes.with_columns(subject=pl.when("own").then("subject"))
+    return causes.with_columns(run=pl.lit(days.run.pk, pl.Int64)).select(list(STALE)).unique()

@@ -11,7 +11,7 @@ from registry.access import OPERATOR, Viewer
 from settlement.models.runs import Run, RunPart
 from settlement.runs import results
 from settlement.runs.gaps import Severity
-from settlement.runs.results import Day
+from settlement.runs.results import POINTS, Days
 
 # A gap may be listed against one of these, and is then shown to those with a point there.
 PLACES = ("tni", "local_area", "nsp")
@@ -26,12 +26,12 @@ LISTING = {
 }
 
 
-def gaps_for(day: Day, viewer: Viewer) -> pl.DataFrame:
+def gaps_for(days: Days, viewer: Viewer) -> pl.DataFrame:
     if viewer.operator:
-        return day.gaps
-    own = day.visible(viewer, meter_data=True)
-    subjects = pl.concat(own[name] for name in ("id", *PLACES) if name in own.columns)
-    return day.gaps.filter(pl.col("id").is_in(subjects.unique().implode()))
+        return days.gaps
+    own = days.visible(viewer, meter_data=True)
+    subjects = pl.concat(own.select("date", id=name) for name in ("id", *PLACES) if name in own)
+    return days.gaps.join(subjects, on=["date", "id"], how="semi", maintain_order="left")
 
 
 def _heading(run: Run) -> dict[str, Any]:
@@ -67,16 +67,21 @@ def describe(run: Run, viewer: Viewer = OPERATOR) -> dict[str, Any]:
 def _counts(run: Run, viewer: Viewer) -> dict[str, Any]:
     counts: Counter[str] = Counter()
     notes: dict[str, None] = {}
-    for day in results.days(run):
-        settled, found = day.settled(viewer), gaps_for(day, viewer)
+    for days in results.whole(run):
+        points = days.scan(POINTS) if viewer.operator else days.visible(viewer).lazy()
+        tally = points.filter("settled").select(
+            settled=pl.len(),
+            provisional=pl.col("provisional").sum(),
+            estimated=(pl.col("estimated_share") > 0).sum(),
+        )
+        found = gaps_for(days, viewer)
         counts.update(
-            settled=settled.height,
-            provisional=int(settled["provisional"].sum()),
-            estimated=int((settled["estimated_share"] > 0).sum()),
+            **tally.collect(engine="streaming").row(0, named=True),
             gaps=int((found["severity"] == Severity.GAP.value).sum()),
             warnings=int((found["severity"] == Severity.WARNING.value).sum()),
         )
         noted = found.filter(pl.col("severity") == Severity.NOTE.value)
-        alike = noted.unique("problem", maintain_order=True).group_by("code", maintain_order=True)
-        notes |= dict.fromkeys(alike.head(MOST_NOTES)["problem"])
+        alike = noted.unique(["date", "problem"], maintain_order=True)
+        some = alike.group_by("date", "code", maintain_order=True).head(MOST_NOTES)
+        notes |= dict.fromkeys(some["problem"])
     return {**counts, "notes": list(notes)}

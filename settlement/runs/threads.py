@@ -10,7 +10,12 @@ from django.db import connection
 MOST_THREADS = 4
 
 
-def each(work: Callable[[int], None], ids: Sequence[int], *, done: Callable[[int], None]) -> None:
+def each(
+    work: Callable[[int], None],
+    ids: Sequence[int],
+    *,
+    done: Callable[[int], None] = lambda count: None,
+) -> None:
     """Tells `done` how many have ended. A fault is raised once the work in hand has stopped."""
     threads = min(pl.thread_pool_size(), MOST_THREADS, len(ids))
     # Another thread's connection would not see the rows of an open transaction.

@@ -12,8 +12,8 @@ from marketfiles.common.errors import InputError, NotFound
 from registry.markets import Market
 from settlement import calendar
 from settlement.models.runs import Run, RunDay
-from settlement.runs import gaps, queries, staleness
-from settlement.runs.results import Day
+from settlement.runs import gaps, queries, results, staleness
+from settlement.runs.results import Day, Days
 
 DAY = timedelta(days=1)
 EARLIEST, LATEST = date(2, 1, 1), date(9998, 12, 31)
@@ -35,7 +35,11 @@ class View:
     through: int | None = None
 
     def days(self) -> Iterator[Day]:
-        return (Day.of(row) for row in self.rows)
+        return results.one_by_one(self.rows)
+
+    def together(self) -> Iterator[Days]:
+        """The same days, many at a time where they are small. A year reads far quicker so."""
+        return results.together(self.rows)
 
     def day(self, day: date) -> Day:
         for found in self.within(day, day).days():
@@ -98,7 +102,8 @@ class View:
     def with_gaps(self) -> list[date]:
         doubtful = replace(self, rows=tuple(row for row in self.rows if row.run.gaps))
         gap = gaps.Severity.GAP.value
-        return [day.date for day in doubtful.days() if gap in day.gaps["severity"]]
+        found = (days.gaps.filter(severity=gap)["date"] for days in doubtful.together())
+        return sorted({day for dates in found for day in dates.unique()})
 
     def __str__(self) -> str:
         numbers = [str(run.pk) for run in self.runs or filter(None, [self.named])]

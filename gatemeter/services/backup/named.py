@@ -34,7 +34,8 @@ def lasting_files() -> Iterator[str]:
         yield segments.index_name(folder, number)
         if periods:
             yield segments.values_name(folder, number)
-    for replaced, tables in RunDay.objects.values_list("replaced", "files").iterator():
+    leading = RunDay.objects.filter(length__gt=0)
+    for replaced, tables in leading.values_list("replaced", "files").iterator():
         yield from filter(None, [replaced, *tables.values()])
     for inputs, tables in RunPart.objects.values_list("inputs", "files").iterator():
         yield from [*inputs.values(), *tables.values()]

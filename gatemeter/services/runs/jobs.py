@@ -29,7 +29,9 @@ def start(job: Job) -> None:
 
 def fan_out(run_id: int) -> None:
     """Asks for all that is ready, from wherever the run has got to."""
-    days = list(RunDay.objects.filter(run=run_id, run__state__in=operations.UNFINISHED))
+    days = list(
+        RunDay.objects.filter(run=run_id, length__gt=0, run__state__in=operations.UNFINISHED)
+    )
     days.sort(key=lambda day: day.day)
     ledger.ask(PLAN, [day.pk for day in days if not day.standing_columns], run_id=run_id)
     for day in days:
@@ -48,7 +50,9 @@ def plan(job: Job) -> None:
 def compute(job: Job) -> None:
     if run_id := _wanted(job):
         operations.compute_part(job.subject)
-        _total_if_ready(RunPart.objects.get(pk=job.subject).run_day_id, run_id)
+        # An upgrade may have dropped the part, to plan its run again.
+        if part := RunPart.objects.filter(pk=job.subject).first():
+            _total_if_ready(part.run_day_id, run_id)
 
 
 def total(job: Job) -> None:

@@ -68,8 +68,10 @@ def on_the_workers(run: Run, *, progress: Progress, warn: Callable[[str], None])
 
 def _report(run: Run, progress: Progress) -> None:
     """Each day counts the same, since one that is not yet planned has no parts to count."""
-    days = run.days.annotate(
-        planned=Count("parts"), done=Count("parts", filter=Q(parts__state="done"))
-    ).values_list("done", "planned")
+    days = (
+        run.days.filter(length__gt=0)
+        .annotate(planned=Count("parts"), done=Count("parts", filter=Q(parts__state="done")))
+        .values_list("done", "planned")
+    )
     shares = [100 * done // max(planned, 1) for done, planned in days]
     progress(str(run), sum(shares), 100 * len(shares))

@@ -157,10 +157,10 @@ class LatestRuns(Page):
         count, first = 0, []
         # Someone who has loaded no price is asking about energy, unless a final was refused.
         energy_only = run.state == Run.State.COMPLETE and not prices.any_loaded()
-        for day in results.days(run) if run.gaps else ():
-            gaps = summaries.gaps_for(day, self.viewer).filter(severity=Severity.GAP.value)
+        for days in results.whole(run) if run.gaps else ():
+            gaps = summaries.gaps_for(days, self.viewer).filter(severity=Severity.GAP.value)
             if energy_only and (unpriced := gaps["code"].is_in(MONEY_GAPS)).any():
                 gaps, summary["unpriced"] = gaps.filter(~unpriced), True
             count += gaps.height
-            first += gaps.head(MOST_ROWS).with_columns(date=day.date).to_dicts()
+            first += gaps.head(MOST_ROWS).to_dicts()
         return summary | {"finished": True, "count": count, "gaps": first[:MOST_ROWS]}

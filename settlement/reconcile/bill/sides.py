@@ -74,7 +74,7 @@ def lined_up(
     rows, _, _ = energy.lined_up(theirs, day, viewer, tolerance)
     lines = {(line["tni"], line["participant"]): line for line in amounts.lines_of(day).to_dicts()}
     prices = amounts.Prices.on(day.date, day.pins)
-    areas = day.points.filter(BEARS_UFE).unique("tni").select("tni", "local_area")
+    areas = day.points.filter(BEARS_UFE).unique("tni").select("date", "tni", "local_area")
     factors = np.nan_to_num(Factors.used(day.table("ufe_factors")).of_areas(areas))
     factor_of = dict(zip(areas["tni"], factors, strict=True))
     found = {}

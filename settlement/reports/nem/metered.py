@@ -16,8 +16,9 @@ from settlement.nem.streams import ACCUMULATED
 from settlement.reports.catalogue import Query
 from settlement.reports.nem.periods import POINTS_PER_FRAME, across, by_data_type, run_columns
 from settlement.runs import figures, readings
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
+POINT = ["date", "id"]
 STANDING = {
     "NMI": "id",
     "TNI": "tni",
@@ -31,34 +32,38 @@ STANDING = {
 }
 
 
-def _parts(query: Query) -> Iterator[tuple[Day, pl.DataFrame, pl.DataFrame]]:
+def _parts(query: Query) -> Iterator[tuple[Days, pl.DataFrame, pl.DataFrame]]:
     """On-market NMIs whose meter data the viewer may read, with their index, some at a time."""
-    for day in query.days():
-        points = day.visible(query.viewer, meter_data=True).filter(pl.col("kind").is_not_null())
+    for days in query.view.together():
+        points = days.visible(query.viewer, meter_data=True).filter(pl.col("kind").is_not_null())
         if query.point:
             points = points.filter(id=query.point)
-        index = readings.index(day.pins, day.date, day.run.market, points["id"])
-        points = points.join(index, on="id", how="semi").sort("id")
+        index = readings.of(days, points["id"].unique()).with_columns(date="day")
+        points = points.join(index, on=POINT, how="semi").sort(POINT)
         if points.is_empty():
-            yield day, points, index.clear()
+            yield days, points, index.clear()
         points = points.with_columns(part=pl.int_range(pl.len()) // POINTS_PER_FRAME)
-        indexes = index.join(points.select("id", "part"), on="id").partition_by(
+        indexes = index.join(points.select(*POINT, "part"), on=POINT).partition_by(
             "part", as_dict=True
         )
         for number, part in points.group_by("part", maintain_order=True):
-            yield day, part, indexes[number]
+            yield days, part, indexes[number]
 
 
 def rm17(query: Query) -> Iterator[pl.DataFrame]:
-    for day, points, index in _parts(query):
+    for days, points, index in _parts(query):
         streams = index.select(STREAM).unique().sort(STREAM).with_row_index("stream")
         index = index.join(streams, on=STREAM)
-        metered = metering.by_stream(points, index, day.date, day.pins).metered
-        named = streams.with_columns(**run_columns(day)).select(
-            "SettlementDate",
-            pl.col("id").alias("NMI"),
-            pl.col("suffix").alias("Suffix"),
-            "CreationDT",
+        metered = metering.by_stream(points, index, days.pins).metered
+        named = (
+            streams.rename({"day": "date"})
+            .with_columns(**run_columns(days))
+            .select(
+                "SettlementDate",
+                pl.col("id").alias("NMI"),
+                pl.col("suffix").alias("Suffix"),
+                "CreationDT",
+            )
         )
         values = metered.consumption + or_zero(metered.generation)
         yield across(named, values).hstack([_quality_flags(index, streams.height)])
@@ -80,17 +85,18 @@ def _quality_flags(index: pl.DataFrame, streams: int) -> pl.Series:
 def rm21(query: Query) -> Iterator[pl.DataFrame]:
     kwh = metering.on_the_day() / MILLION
     one_quality = pl.col("quality").n_unique() == 1
-    for day, points, index in _parts(query):
-        shaped = metering.shaped(points, index, day.date, day.pins).index
+    for days, points, index in _parts(query):
+        shaped = metering.shaped(points, index, days.pins).index
         streams = shaped.group_by(STREAM).agg(
             kwh=pl.when((pl.col("quality") != "N").any()).then(kwh.sum()),
             quality=pl.when(one_quality).then(pl.col("quality").first()).otherwise(pl.lit("V")),
             missing=(pl.col("missing") * INTERVALS // pl.col("periods")).sum(),
         )
         yield (
-            streams.join(points, on="id")
+            streams.with_columns(date="day")
+            .join(points, on=POINT)
             .sort(STREAM)
-            .with_columns(**run_columns(day))
+            .with_columns(**run_columns(days))
             .select(
                 "SettlementDate",
                 **STANDING,
@@ -105,8 +111,8 @@ def rm21(query: Query) -> Iterator[pl.DataFrame]:
 
 
 def rm27(query: Query) -> Iterator[pl.DataFrame]:
-    for day, points, index in _parts(query):
-        adjusted = workings.build(points, index, day.date, day.pins).result.adjusted
+    for days, points, index in _parts(query):
+        adjusted = workings.build(points, index, days.pins).result.adjusted
         flows = dict(zip(RM16_TYPES, (adjusted.consumption, adjusted.generation), strict=False))
-        named = points.with_columns(**run_columns(day)).select("SettlementDate", **STANDING)
+        named = points.with_columns(**run_columns(days)).select("SettlementDate", **STANDING)
         yield across(*by_data_type(named, flows))

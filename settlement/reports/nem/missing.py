@@ -11,17 +11,17 @@ from settlement.runs import readings
 
 
 def rm11(query: Query) -> Iterator[pl.DataFrame]:
-    for day in query.days():
-        points = day.visible(query.viewer, meter_data=True).filter(pl.col("kind").is_not_null())
+    for days in query.view.together():
+        points = days.visible(query.viewer, meter_data=True).filter(pl.col("kind").is_not_null())
         if query.point:
             points = points.filter(id=query.point)
         expected = (
             points.drop_nulls("streams")
-            .select("id", suffix=listed_suffixes("streams"))
+            .select("id", suffix=listed_suffixes("streams"), date="date")
             .explode("suffix")
             .filter(pl.col("suffix").str.contains(REGISTERED_ENERGY))
             .unique()
         )
-        index = readings.index(day.pins, day.date, day.run.market, expected["id"].unique())
-        absent = expected.join(index.filter(pl.col("quality") != "N"), ["id", "suffix"], "anti")
-        yield absent.sort("id", "suffix").with_columns(date=pl.lit(day.date))
+        read = readings.of(days, expected["id"].unique()).filter(pl.col("quality") != "N")
+        absent = expected.join(read.rename({"day": "date"}), ["id", "suffix", "date"], "anti")
+        yield absent.sort("date", "id", "suffix")

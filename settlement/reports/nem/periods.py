@@ -9,20 +9,20 @@ from marketfiles.nem.rm import PERIODS
 from registry.markets import Market
 from settlement.engine.arrays import Floats
 from settlement.runs import figures
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
 # Each row is 288 figures wide, so a frame of this many is tens of megabytes.
 POINTS_PER_FRAME = 2_000
 PERIODS_SHOWN = 3
 
 
-def run_columns(day: Day) -> dict[str, pl.Expr]:
-    """Dates are written as in the RM51 sample in AEMO's SAPS fact sheet."""
-    created = (day.run.finished_at or day.run.created_at).astimezone(Market.NEM.timezone)
+def run_columns(days: Days) -> dict[str, pl.Expr]:
+    """For rows with a `date`. Dates are written as in the RM51 sample in AEMO's SAPS fact sheet."""
+    created = (days.run.finished_at or days.run.created_at).astimezone(Market.NEM.timezone)
     return {
-        "CaseID": pl.lit(day.run.pk),
-        "SettlementType": pl.lit(day.run.type.upper()),
-        "SettlementDate": pl.lit(f"{day.date:%Y/%m/%d}"),
+        "CaseID": pl.lit(days.run.pk),
+        "SettlementType": pl.lit(days.run.type.upper()),
+        "SettlementDate": pl.col("date").dt.to_string("%Y/%m/%d"),
         "CreationDT": pl.lit(f"{created:%Y/%m/%dT%H:%M:%S}"),
     }
 

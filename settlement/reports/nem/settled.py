@@ -9,9 +9,10 @@ from marketfiles.nem import rm
 from registry import codes
 from settlement.engine.arrays import Floats, any_by_row
 from settlement.nem import workings
+from settlement.nem.ufe import AREA
 from settlement.reports.catalogue import Query
 from settlement.reports.nem.periods import across, by_data_type, run_columns
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
 # The column of a run's points behind each of the reports' own.
 COLUMNS = {"TNI": "tni", "FRMP": "participant", "LR": "lr", "MDP": "mdp", "NMI": "id"}
@@ -23,18 +24,18 @@ FACTOR_PLACES = 12
 Figures = tuple[pl.DataFrame, dict[str, Floats]]
 
 
-def rm16_figures(day: Day, points: pl.DataFrame, names: Sequence[str] = RM16_KEY) -> Figures:
-    totals = day.totals(points, by=[COLUMNS[name] for name in names])
-    keys = totals.points.select(**{name: COLUMNS[name] for name in names})
+def rm16_figures(days: Days, points: pl.DataFrame, names: Sequence[str] = RM16_KEY) -> Figures:
+    totals = days.totals(points, by=["date", *(COLUMNS[name] for name in names)])
+    keys = totals.points.select("date", **{name: COLUMNS[name] for name in names})
     values = (totals.consumption, totals.generation, totals.ufe)
     return keys, dict(zip(rm.RM16_TYPES, values, strict=True))
 
 
 def rm16(query: Query) -> Iterator[pl.DataFrame]:
     written = 0
-    for day in query.days():
-        rows, values = by_data_type(*rm16_figures(day, day.settled(query.viewer)))
-        named = rows.with_columns(**run_columns(day)).select(
+    for days in query.view.together():
+        rows, values = by_data_type(*rm16_figures(days, days.settled(query.viewer)))
+        named = rows.with_columns(**run_columns(days)).select(
             "TNI", "DataType", "FRMP", "LR", "MDP", "CreationDT", "SettlementDate"
         )
         numbers = pl.int_range(written + 1, written + 1 + rows.height, eager=True)
@@ -43,12 +44,11 @@ def rm16(query: Query) -> Iterator[pl.DataFrame]:
 
 
 def rm43(query: Query) -> Iterator[pl.DataFrame]:
-    for day in query.days():
-        areas = day.table("ufe_factors").filter(pl.col("source") != "none").sort("local_area")
+    for days in query.view.together():
+        areas = days.table("ufe_factors").filter(pl.col("source") != "none").sort(AREA)
         if not query.viewer.operator:
-            own = day.visible(query.viewer)
-            areas = areas.join(own, on="local_area", how="semi", maintain_order="left")
-        named = areas.with_columns(**run_columns(day), DataType=pl.lit(rm.RM43_TYPE)).select(
+            areas = areas.join(days.visible(query.viewer), AREA, "semi", maintain_order="left")
+        named = areas.with_columns(**run_columns(days), DataType=pl.lit(rm.RM43_TYPE)).select(
             "CaseID",
             "SettlementType",
             pl.col("local_area").alias("LocalArea"),
@@ -67,20 +67,20 @@ def saps_figures(worked: workings.Workings) -> Figures:
     return units, dict(zip(rm.RM51_TYPES, values, strict=True))
 
 
-def rm51_figures(day: Day, points: pl.DataFrame) -> Figures:
-    own = points.filter(kind="unit")["id"]
-    units, values = saps_figures(workings.of(day, ids=own.to_list()))
-    shown = units.with_row_index("at").filter(pl.col("id").is_in(own.implode())).sort("tni", "id")
+def rm51_figures(days: Days, points: pl.DataFrame) -> Figures:
+    own = points.filter(kind="unit")
+    units, values = saps_figures(workings.of(days, ids=own["id"].unique().to_list()))
+    shown = units.with_row_index("at").join(own, ["date", "id"], "semi").sort("date", "tni", "id")
     rows = shown["at"].to_numpy().astype(np.int64)
     return shown, {name: matrix[rows] for name, matrix in values.items()}
 
 
 def rm51(query: Query) -> Iterator[pl.DataFrame]:
     areas = {letter: saps.profile_area for letter, saps in codes.SAPS_RANGES.items()}
-    for day in query.days():
-        rows, values = by_data_type(*rm51_figures(day, day.settled(query.viewer)))
+    for days in query.view.together():
+        rows, values = by_data_type(*rm51_figures(days, days.settled(query.viewer)))
         named = rows.with_columns(
-            **run_columns(day),
+            **run_columns(days),
             ProfileArea=pl.col("tni").str.slice(0, 1).replace(areas),
             TNI="tni",
             NMI="id",

@@ -21,7 +21,7 @@ from settlement.reports.catalogue import Query
 from settlement.runs import billing, figures, view
 from settlement.runs.adapter import ENERGY as KWH
 from settlement.runs.gaps import Severity, named
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 from settlement.runs.view import View
 
 GST = Decimal("0.1")
@@ -190,17 +190,21 @@ class Statement:
 def statements(query: Query) -> Iterator[Statement]:
     """By week, then participant. A viewer gets only those of the participants it acts for."""
     asked, viewer = query.view, query.viewer
-    billed = billing.last_billed(asked)
+    if not asked.rows:
+        return
+    billed, every = billing.last_billed(asked), _amounts(asked, viewer)
+    were_billed = _amounts(billed, viewer) if billed.rows else every.clear()
+    with_gaps = _own(pl.concat(map(_with_gaps, asked.together())), viewer)
     for week in sorted({calendar.billing_period(Market.NEM, day) for day in asked.dates}):
         days, before = (one.within(week.first, week.last) for one in (asked, billed))
-        found = [(_amounts(day, viewer), _own(_with_gaps(day), viewer)) for day in days.days()]
-        amounts, troubled = (pl.concat(frames) for frames in zip(*found, strict=True))
+        that_week = pl.col("date").is_between(week.first, week.last)
+        amounts, troubled = every.filter(that_week), with_gaps.filter(that_week).drop("date")
         nodes = _nodes(amounts, _descriptions(days.runs[-1], week))
         gaps = dict(troubled.unique().sort("id").group_by("participant").all().rows())
         was: dict[str, list[Node]] = {}
         now: dict[str, list[Node]] = {}
         if revised := not set(before.rows) <= set(days.rows):
-            was = _nodes(pl.concat(_amounts(day, viewer) for day in before.days()), {})
+            was = _nodes(were_billed.filter(that_week), {})
             now = _nodes(amounts.filter(pl.col("date").is_in(before.dates)), {})
         # One that has lost its last NMI since it was billed still has that to be told.
         for who in sorted(nodes.keys() | gaps.keys() | was.keys()):
@@ -216,9 +220,9 @@ def _adjustment(was: list[Node], now: list[Node], billed: View) -> Adjustment:
     return Adjustment(None if status == "withheld" else total(now) - total(was), status, billed)
 
 
-def _amounts(day: Day, viewer: Viewer) -> pl.DataFrame:
-    lines = _own(lines_of(day), viewer)
-    return lines.select(*LINE, *KWH, "amount", "sent_out_amount", "provisional", date=day.date)
+def _amounts(asked: View, viewer: Viewer) -> pl.DataFrame:
+    columns = ["date", *LINE, *KWH, "amount", "sent_out_amount", "provisional"]
+    return pl.concat(_own(lines_of(days), viewer).select(columns) for days in asked.together())
 
 
 def _own(rows: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
@@ -228,11 +232,12 @@ def _own(rows: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
     return rows.filter(pl.col("participant").is_in(sorted(viewer.participants)))
 
 
-def _with_gaps(day: Day) -> pl.DataFrame:
-    if not day.run.gaps:
-        return pl.DataFrame(schema=dict.fromkeys(["participant", "id"], pl.String))
-    gaps = day.gaps.filter(severity=Severity.GAP.value)
-    return day.points.join(gaps, on="id", how="semi").select("participant", "id")
+def _with_gaps(days: Days) -> pl.DataFrame:
+    columns = {"participant": pl.String(), "id": pl.String(), "date": pl.Date()}
+    if not days.run.gaps:
+        return pl.DataFrame(schema=columns)
+    gaps = days.gaps.filter(severity=Severity.GAP.value)
+    return days.points.join(gaps, on=["id", "date"], how="semi").select(list(columns))
 
 
 def _descriptions(run: Run, week: calendar.BillingPeriod) -> dict[str, str]:

@@ -16,6 +16,7 @@ from marketfiles.common.readings import Intervals
 from marketfiles.nem.mdff.writer import write_nem12
 from settlement.meterdata import intake, operations, overlay, queries, segments, store, versions
 from settlement.models.meterdata import MeterBatch
+from settlement.nem import arrivals
 from tests.mdff import NMI, day, details, nem12, nem13, reading
 
 JULY = {"start": date(2025, 7, 1), "end": date(2025, 7, 4)}
@@ -94,8 +95,8 @@ def test_a_newer_accumulation_replaces_all_that_it_overlaps_even_outside_the_day
     assert total() == 104
     assert total(start=date(2025, 1, 1), end=date(2025, 4, 1)) == 5
     assert queries.daily(ids=[NMI], **JULY)["total"].sort().to_list() == [1, 1, 1, 2]
-    changed = store.changes(before, store.pin(), start=date(2025, 6, 29), end=date(2025, 7, 9))
-    assert changed["day"].to_list() == [date(2025, 6, 29), date(2025, 6, 30)]
+    changed = arrivals.changes(before, store.pin(), start=date(2025, 6, 29), end=date(2025, 7, 9))
+    assert changed["day"].sort().to_list() == [date(2025, 6, 29), date(2025, 6, 30)]
 
 
 def test_repeating_an_import_changes_and_stores_nothing(load, stored):
@@ -124,7 +125,7 @@ def test_a_withdrawal_restores_what_was_replaced_and_leaves_old_pins_alone(load,
     withdrawn = cli("withdraw-import", repeat, "--format", "csv").rows
     assert [row["import"] for row in withdrawn] == [wrong, repeat]
     assert (total(), total(pin=pinned)) == (48, 96)
-    assert store.changes(pinned, store.pin(), **JULY).rows() == [(NMI, date(2025, 7, 1))]
+    assert arrivals.changes(pinned, store.pin(), **JULY).rows() == [(NMI, date(2025, 7, 1))]
     assert store.day_versions(pin=pinned, ids=[NMI])["wins"].to_list() == [False, True]
     assert "already" in cli("withdraw-import", wrong, code=2).err
     assert "no import" in cli("withdraw-import", "9" * 30, code=2).err

@@ -157,5 +157,5 @@ def test_sums_are_the_same_however_the_rows_are_ordered_and_split(values, random
 
 def test_money_is_exact_for_the_published_saps_example_and_for_half_a_cent():
     energy = np.array([[-439_495.0], [0.1 + 0.2]])
-    found = money.amounts(energy, [Decimal(80)], [Decimal(1), Decimal("0.625")])
+    found = money.amounts(energy, np.full(energy.shape, 80 * 10**9), [Decimal(1), Decimal("0.625")])
     assert found == [Decimal("-35159.60"), Decimal("0.015")]

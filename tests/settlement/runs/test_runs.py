@@ -6,7 +6,7 @@ import pytest
 from django.core.files.storage import default_storage
 
 from settlement.models.runs import Run, RunDay, RunPart
-from settlement.runs import computing, files, operations
+from settlement.runs import computing, files, matrices, operations
 from tests.settlement import scenarios
 from tests.settlement.markets import DAY, end_user, factors, nmi, point, prices, stream, unit
 
@@ -63,7 +63,7 @@ def test_a_failed_run_shows_nothing_and_resumes_from_its_own_pins(mall, monkeypa
         raise OSError("no space left")
 
     with monkeypatch.context() as patched:
-        patched.setattr(files, "write_matrices", full_disk)
+        patched.setattr(matrices, "write", full_disk)
         assert "no space left" in mall.settle(code=2).err
     run = Run.objects.get()
     assert "is failed" in mall.cli("report", "energy", "--run", run.pk, code=2).err

@@ -46,9 +46,10 @@ def test_a_restored_home_reads_the_same_and_takes_new_work(original, tmp_path):
 
 
 def test_every_stored_parquet_file_says_its_format(original):
-    for folder, key in {"meter": "gatemeter_meter_format", "runs": "gatemeter_run_format"}.items():
+    formats = {"meter": ("gatemeter_meter_format", "1"), "runs": ("gatemeter_run_format", "2")}
+    for folder, (key, version) in formats.items():
         paths = (original.home.home / "files" / folder).rglob("*.parquet")
-        assert {pl.read_parquet_metadata(path)[key] for path in paths} == {"1"}
+        assert {pl.read_parquet_metadata(path)[key] for path in paths} == {version}
 
 
 def test_a_database_from_a_newer_release_is_refused(cli, original, tmp_path):
@@ -87,7 +88,7 @@ def test_unusable_archives_are_refused_and_nothing_changes(cli, original, tmp_pa
     refused(packed(members | {"files/meter/more": b""}, reseal=False), "after its seal")
     refused(packed(members | {MANIFEST: b"[]"}), "manifest cannot be read")
     refused(packed(with_manifest(members, format=2)), newer)
-    for formats in ({"meter": 2}, {"runs": 2}, {"unheard-of": 1}):
+    for formats in ({"meter": 2}, {"runs": 3}, {"unheard-of": 1}):
         refused(packed(with_manifest(members, file_formats=formats)), newer)
     later = [*manifest["migrations"], "registry.9999_later"]
     refused(packed(with_manifest(members, migrations=later)), "migration registry.9999_later")

@@ -1,0 +1,107 @@
+"""A part's figures interval by interval, in storage.
+
+Most points settle as their readings times a loss factor. Meter data never changes, so for those
+only the places of the readings are kept. The arithmetic of `_from_readings` is part of the format:
+changing it would change runs that are already stored.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from marketfiles.common.readings import MILLIONTHS
+from settlement.engine.arrays import Flags, Floats, Positions
+from settlement.meterdata import store
+from settlement.runs import files
+
+VALUES_PER_ROW_GROUP = 288 * 256
+STREAM = {
+    "point": pl.UInt32(),
+    "flow": pl.String(),
+    "folder": pl.String(),
+    "segment": pl.Int32(),
+    "row": pl.Int32(),
+    "periods": pl.Int32(),
+}
+
+
+@dataclass(frozen=True)
+class AsRead:
+    """The `points` whose figures are the sum of their `streams`, in order, times their `factors`.
+
+    `streams` has the columns of `STREAM`. A point with no figure at all has the factor NaN.
+    """
+
+    points: Flags
+    factors: Floats
+    streams: pl.DataFrame
+
+
+def write(folder: str, matrices: Mapping[str, Floats], as_read: AsRead | None) -> dict[str, str]:
+    """`sources` is the file to give to `read`. Each matrix is one flat column of `intervals`."""
+    size = len(next(iter(matrices.values())))
+    if as_read is None:
+        as_read = AsRead(np.zeros(size, bool), np.ones(size), pl.DataFrame(schema=STREAM))
+    kept = ~as_read.points
+    flat = pl.DataFrame({name: matrix[kept].reshape(-1) for name, matrix in matrices.items()})
+    intervals = files.write(folder, "intervals", flat, row_group=VALUES_PER_ROW_GROUP)
+    points = pl.DataFrame({"factor": as_read.factors, "kept": kept}).with_row_index("point")
+    places = points.with_columns(
+        kept=pl.when("kept").then(pl.col("kept").cum_sum() - 1), intervals=pl.lit(intervals)
+    )
+    streams = as_read.streams.filter(as_read.points[as_read.streams["point"].to_numpy()])
+    sources = places.join(
+        streams.select(list(STREAM)).cast(pl.Schema(STREAM)),
+        on="point",
+        how="left",
+        maintain_order="left_right",
+    )
+    return {"intervals": intervals, "sources": files.write(folder, "sources", sources)}
+
+
+def read(
+    stored: str, rows: Positions, *, periods: int, names: Sequence[str] | None, version: int
+) -> dict[str, Floats]:
+    if version == 1:
+        return _kept(stored, rows, periods=periods, names=names)
+    wanted = pl.DataFrame({"point": rows}).cast(pl.UInt32).with_row_index("at")
+    sources = wanted.join(files.read(stored), on="point", maintain_order="left_right")
+    points = sources.unique("at", keep="first", maintain_order=True)
+    kept = points.drop_nulls("kept")
+    found = _kept(points["intervals"][0], kept["kept"].to_numpy(), periods=periods, names=names)
+    if kept.height == len(rows):
+        return found
+    streams = sources.filter(pl.col("flow").is_in(list(found)))
+    matrices = _from_readings(streams, points["factor"].to_numpy(), list(found), periods)
+    for name, matrix in matrices.items():
+        matrix[kept["at"].to_numpy()] = found[name]
+    return matrices
+
+
+def _kept(
+    stored: str, rows: Positions, *, periods: int, names: Sequence[str] | None
+) -> dict[str, Floats]:
+    first, count = (int(rows.min()), int(np.ptp(rows)) + 1) if len(rows) else (0, 0)
+    flat = files.scan(stored).select(names or pl.all()).slice(first * periods, count * periods)
+    return {c.name: c.to_numpy().reshape(count, periods)[rows - first] for c in flat.collect()}
+
+
+def _from_readings(
+    streams: pl.DataFrame, factors: Floats, flows: list[str], periods: int
+) -> dict[str, Floats]:
+    matrices = {flow: np.zeros((len(factors), periods)) for flow in flows}
+    streams = streams.with_columns(
+        layer=pl.int_range(pl.len()).over("at", "flow"), quality=pl.lit("A")
+    )
+    for _, alike in streams.sort("periods").group_by("periods", maintain_order=True):
+        span = periods // alike["periods"][0]
+        kwh = store.values(alike).values / (MILLIONTHS * span)
+        layers = alike.with_row_index("read").sort("layer")
+        for (flow, _), layer in layers.group_by("flow", "layer", maintain_order=True):
+            spread = np.repeat(kwh[layer["read"].to_numpy()], span, axis=1)
+            matrices[flow][layer["at"].to_numpy()] += spread
+    for matrix in matrices.values():
+        matrix *= factors[:, None]
+    return matrices
