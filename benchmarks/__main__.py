@@ -5,14 +5,32 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import change_requests, day, growth, homes, pages, results, workers
+from benchmarks import (
+    bucket,
+    change_requests,
+    day,
+    growth,
+    homes,
+    nights,
+    pages,
+    results,
+    starting,
+    workers,
+    year,
+)
 from benchmarks.bench import Bench
 from benchmarks.timing import say
 
 CASES = {
+    "year": year.beside_peer,
+    "reports": year.reading,
+    "nights": nights.ageing,
+    "start": starting.beside_the_first_release,
+    "s3": bucket.beside_a_folder,
     "peers": day.beside_peers,
     "standing": growth.standing_import,
     "growth": growth.growth,
+    "3m": growth.three_million,
     "workers": workers.one_and_two,
     "file": change_requests.as_a_file,
     "http": change_requests.over_http,

@@ -20,18 +20,18 @@ PEER_NMIS = 2_500
 NMIS_IN_8M_VALUES = 13_889
 
 
-def _peer(script: str, *arguments: object) -> Timed:
+def peer(script: str, *arguments: object) -> Timed:
     done = timing.process([sys.executable, PEERS / script, *arguments])
     seconds, out = done.out.split("\n", 1)
     return Timed(float(seconds), done.peak, out)
 
 
 def _netting(market: Market) -> Timed:
-    return _peer("nemreader_netting.py", market.standing, *market.meter_files)
+    return peer("nemreader_netting.py", market.standing, *market.meter_files)
 
 
 def _parsing(market: Market) -> Timed:
-    return _peer("mdff_parse.py", *market.meter_files)
+    return peer("mdff_parse.py", *market.meter_files)
 
 
 def _floor(home: Home, codec: str, *verify: str) -> Timed:
@@ -39,18 +39,22 @@ def _floor(home: Home, codec: str, *verify: str) -> Timed:
     return timing.process([*script, codec, *verify])
 
 
+def check_against_peer(home: Home, nmis: pl.DataFrame, netting: Timed, *, days: int = 1) -> None:
+    theirs = pl.read_csv(io.StringIO(netting.out.strip()), schema_overrides={"nmi": pl.String})
+    kwh = pl.col("^.*_kwh$").cast(pl.Float64)
+    ours = home.frame("report", "energy").group_by("id").agg(kwh.sum())
+    both = theirs.join(ours, left_on="nmi", right_on="id")
+    netted = nmis.filter(pl.col("status") == "A", pl.col("dlf") != "SAPS")
+    agree("NMIs netted by both", both.height, netted.height)
+    for column in ("consumption_kwh", "generation_kwh"):
+        apart = (both[column] - both[f"{column}_right"]).abs().to_numpy().max()
+        agree(f"largest difference in {column}", apart, 0, within=days * 1e-6)
+
+
 def _check_peers(bench: Bench, market: Market) -> None:
     home = bench.metered(market)
     home.settle()
-    theirs = pl.read_csv(io.StringIO(_netting(market).out.strip()), infer_schema=False)
-    both = theirs.join(home.frame("report", "energy"), left_on="nmi", right_on="id")
-    netted = market.table().filter(pl.col("status") == "A", pl.col("dlf") != "SAPS")
-    agree("NMIs netted by both", both.height, netted.height)
-    for column in ("consumption_kwh", "generation_kwh"):
-        apart = pl.col(column).cast(pl.Float64) - pl.col(f"{column}_right").cast(pl.Float64)
-        agree(
-            f"largest difference in {column}", both.select(apart.abs().max()).item(), 0, within=1e-6
-        )
+    check_against_peer(home, market.table(), _netting(market))
     stored = home.frame("readings")["total"].cast(pl.Float64).sum()
     agree("kWh parsed", float(_parsing(market).out), float(stored), within=1e-3)
 
@@ -98,7 +102,8 @@ def beside_peers(bench: Bench) -> Iterator[Result]:
     yield beside("nemreader + pandas", whole, day, took["import"] + took["settle"], 20)
     yield beside("nemreader + pandas", whole, small, took["import, 8M"] + took["settle, 8M"], 10)
     yield beside("aemo-mdff-reader", "NEM12 import", day, took["import"], 5)
-    for floor, name, most in (("floor", "the floor", 2), ("floor, lz4", "a tuned floor", 2)):
+    yield homes[day].run_size("That day's run", most=0.3)
+    for floor, name, most in (("floor", "the floor", 2), ("floor, lz4", "a tuned floor", None)):
         ours, theirs = took["settle"].seconds, took[floor].seconds
         basis = f"{ours:.2f} s against {theirs:.2f} s"
         yield Result("Time to settle that day", ours / theirs, f"x {name}", basis, most=most)

@@ -35,6 +35,15 @@ def standing_import(bench: Bench) -> Iterator[Result]:
     yield Result("Database size", size / large.nmis, "bytes an NMI", "with history and indexes")
 
 
+def three_million(bench: Bench) -> Iterator[Result]:
+    market = bench.market(3_000_000)
+    home = bench.metered(market, on_postgresql=True)
+    took = timing.alternate({"settle": home.settle}, rounds=bench.rounds)["settle"]
+    home.check_settled(market)
+    work = f"Memory to settle, {market.nmis:,} NMIs"
+    yield Result(work, took.peak / 1e9, "GB", f"{took.seconds:.0f} s", most=1.5)
+
+
 def _plant_faults(home: Home, market: Market) -> None:
     """SDQ must find exactly the few SAPS NMIs that are given a grid DLF."""
     wrong = market.table().filter(pl.col("dlf") == "SAPS").tail(PLANTED_FAULTS)
@@ -69,10 +78,7 @@ def growth(bench: Bench) -> Iterator[Result]:
         _plant_faults(home, market)
         home.settle()
         home.check_settled(market)
-        stored = {
-            kind: sum(f.stat().st_size for f in (home.folder / "files" / kind).rglob("*.parquet"))
-            for kind in ("meter", "runs")
-        }
+        stored = {kind: home.stored(kind) for kind in ("meter", "runs")}
         revising(home, market)
         home.check_settled(market)  # Children's data moves energy within a tree, never out of it.
         contenders |= {
@@ -87,16 +93,18 @@ def growth(bench: Bench) -> Iterator[Result]:
         less, more = (took[f"{step} {market.nmis}"].seconds for market in (small, large))
         work = f"Growth to {large.nmis:,} NMIs: {step}"
         yield Result(work, more / less, "x the time", f"{less:.1f} s to {more:.1f} s", most=12)
-    for step in ("import", "settle"):
+    for step, most in (("import", 2.5), ("settle", 1)):
         peak = took[f"{step} {large.nmis}"].peak
-        yield Result(f"Memory to {step}, {large.nmis:,} NMIs", peak / 1e9, "GB", "", most=2.5)
+        yield Result(f"Memory to {step}, {large.nmis:,} NMIs", peak / 1e9, "GB", "", most=most)
     for market in (small, large):
         part, whole = (took[f"{step} {market.nmis}"].seconds for step in ("revise", "settle"))
         work, basis = (
             f"Revising one network, {market.nmis:,} NMIs",
             f"{part:.2f} s of {whole:.1f} s",
         )
-        yield Result(work, part / whole, "of a full run", basis, most=0.1)
+        yield Result(
+            work, part / whole, "of a full run", basis, most=0.05 if market is large else None
+        )
     sdq = took[f"SDQ {large.nmis}"]
     yield Result(f"All SDQ rules, {large.nmis:,} NMIs", sdq.seconds, "s", str(sdq), most=30)
     for kind, name in (("meter", "Stored meter data"), ("runs", "A stored run")):

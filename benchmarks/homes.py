@@ -15,7 +15,7 @@ import psycopg
 
 from benchmarks import timing
 from benchmarks.markets import DAY, Market
-from benchmarks.results import agree
+from benchmarks.results import Result, agree
 from benchmarks.timing import Timed
 
 COMMAND = str(Path(sys.executable).with_name("gatemeter"))
@@ -60,6 +60,17 @@ class Home:
         net = energy.select(pl.col("consumption_kwh") - pl.col("generation_kwh")).item()
         agree("net kWh", net, market.answers["net"], within=market.nmis * 1e-6)
         agree("unpriced lines", self.frame("report", "amounts")["amount"].null_count(), 0)
+
+    def stored(self, kind: str) -> int:
+        return sum(
+            file.stat().st_size for file in (self.folder / "files" / kind).rglob("*.parquet")
+        )
+
+    def run_size(self, work: str, *, most: float) -> Result:
+        """Call it when the home holds one run."""
+        run, readings = self.stored("runs"), self.stored("meter")
+        basis = f"{run / 1e6:.1f} MB against {readings / 1e6:.1f} MB"
+        return Result(work, run / readings, "x its readings' bytes", basis, most=most)
 
     def emptied(self) -> "Home":
         self.remove()

@@ -78,12 +78,12 @@ def generate(work: Path, nmis: int) -> Market:
     for number in range(-(-nmis // NMIS_PER_FILE)):
         some = islice(blocks, NMIS_PER_FILE // NMIS_PER_BLOCK)
         meters.write(market.folder / f"nem12-{number}.csv", some, after=DAY)
-    answers = _answers(pl.concat(totals).join(source.nmis, left_on="id", right_on="nmi"))
+    answers = answers_of(pl.concat(totals).join(source.nmis, left_on="id", right_on="nmi"))
     (market.folder / "answers.json").write_text(json.dumps(answers))
     return market
 
 
-def _answers(streams: pl.DataFrame) -> dict[str, float]:
+def answers_of(streams: pl.DataFrame) -> dict[str, float]:
     """A tree settles to its top parent's net energy, and a SAPS to zero."""
     top = streams.filter(pl.col("embedded_network_child").is_null(), pl.col("dlf") != "SAPS")
     signed = pl.when(pl.col("suffix") == "E1").then("kwh").otherwise(-pl.col("kwh"))

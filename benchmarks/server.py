@@ -83,7 +83,7 @@ def free_port() -> int:
 def serving(home: Home) -> Iterator[int]:
     port = free_port()
     command = [COMMAND, "serve", "--port", str(port)]
-    env = home.env | {"GATEMETER_API_RATE": "1000000"}
+    env = home.env | {"GATEMETER_API_RATE": "1000000", "GATEMETER_SERVE_NIGHTS": "no"}
     with (
         (home.folder / "server.log").open("w") as log,
         subprocess.Popen(command, env=env, stdout=log, stderr=log) as server,

@@ -1,0 +1,66 @@
+"""One site of 40 NMIs over a year: loading and settling it beside the peer, then reading it."""
+
+import statistics
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks import server, sites, timing
+from benchmarks.bench import Bench
+from benchmarks.day import check_against_peer, peer
+from benchmarks.homes import Home
+from benchmarks.results import Result, agree
+from benchmarks.sites import FIRST, LAST, NETWORK, Site
+from benchmarks.timing import Timed
+
+DAYS = ("--from", FIRST, "--to", LAST)
+REPORTS = ("energy", "gaps", "amounts", "statement", "rm11", "rm16", "rm17", "rm21", "rm27", "rm43")
+VISITS = 5
+
+
+def _netting(site: Site) -> Timed:
+    return peer("nemreader_netting.py", site.standing, site.meter_file)
+
+
+def _settling(empty: Home, site: Site, *, priced: bool) -> Timed:
+    home = empty.copy(site.folder.name + "-home")
+    files = [site.standing, site.meter_file, *([site.priced] if priced else [])]
+    return home("import", *files) + home("settle", *DAYS)
+
+
+def beside_peer(bench: Bench) -> Iterator[Result]:
+    empty = Home(bench.work / "empty").emptied()
+    for name, periods, least in (("half-hourly", 48, 3), ("five-minute, with prices", 288, 10)):
+        site = sites.year(bench.work, nmis=40, periods=periods)
+        settling = partial(_settling, empty, site, priced=periods == 288)
+        settling()
+        home = Home(bench.work / f"{site.folder.name}-home")
+        check_against_peer(home, site.table(), _netting(site), days=sites.DAYS)
+        took = timing.alternate(
+            {"nemreader + pandas": partial(_netting, site), "ours": settling}, rounds=bench.rounds
+        )
+        theirs, ours = (timed.seconds for timed in took.values())
+        work, basis = f"A site's year, {name}", f"{ours:.2f} s against {theirs:.1f} s"
+        yield Result(work, theirs / ours, "x nemreader + pandas", basis, least=least)
+        yield home.run_size(f"That year's run, {name}", most=2)
+
+
+def reading(bench: Bench) -> Iterator[Result]:
+    site = sites.year(bench.work, nmis=40, periods=48)
+    _settling(Home(bench.work / "empty").emptied(), site, priced=True)
+    home = Home(bench.work / f"{site.folder.name}-home")
+    reports = {kind: partial(home, "report", kind, *DAYS, "--format", "csv") for kind in REPORTS}
+    for kind, took in timing.alternate(reports, rounds=bench.rounds).items():
+        yield Result(f"`report {kind}` over that year", took.seconds, "s", "", most=2)
+
+    token = server.create_user(home, "operator", "--operator")
+    year = f"from={FIRST}&to={LAST}"
+    with server.serving(home) as port:
+        portal, api = server.Client(port).sign_in("operator"), server.Client(port, token=token)
+        for work, client, path in (
+            ("Its network's page", portal, f"/networks/{NETWORK}/"),
+            ("Its balance for the year", api, f"/api/v1/balance/{NETWORK}/?{year}"),
+        ):
+            answers = [client.get(path) for _ in range(VISITS * bench.rounds)]
+            agree(f"status of {path}", max(answer.status for answer in answers), 200)
+            seconds = statistics.median(answer.seconds for answer in answers)
+            yield Result(work, seconds * 1000, "ms", f"{len(answers)} visits", most=300)
