@@ -11,9 +11,9 @@ frmp,lr,lnsp
 4001000022,2025-01-01,A,SMALL,NDU1,BL0A,,MALL,AGLE,BIGRET,ENMONE
 4001000030,2025-01-01,A,SMALL,NDU1,BL0A,,,AGLE,GLOPOOL,CNRGYP
 """
-ICPS = """icp,from,status,poc,network,reconciliation_type,loss_code,trader
-0000000001ZZ417,2025-01-01,active,PEN0221,VECT,GN,LV,CTCT
-0000000003ZZ492,2025-01-01,active,PEN0221,VECT,GN,LV,CTCT
+ICPS = """icp,from,status,poc,network,reconciliation_type,loss_code,trader,price_category
+0000000001ZZ417,2025-01-01,active,PEN0221,VECT,GN,LV,CTCT,STD
+0000000003ZZ492,2025-01-01,active,PEN0221,VECT,GN,LV,CTCT,STD
 """
 CHILD = {"status": "A", "classification": "SMALL", "jurisdiction": "NSW", "tni": "NDU1"} | {
     "dlf": "BL0A",
@@ -72,7 +72,7 @@ def test_in_a_registry_a_table_with_rows_judges_every_nmi(cli, load):
 
 def test_a_company_is_warned_once_of_each_code(cli, load, check):
     cli("setup", "--participant", "ENMONE", "--role", "ENM")
-    load(NMIS)
+    assert load(NMIS).err.count("BIGRET") == 1
     load("tni,region\nQBMH,QLD1\n")
     assert found(cli) == warnings("AGLE", "BIGRET", "CNRGYP", "GLOPOOL", "NDU1")
     verdict = check(2020, "ENMONE", "4001000023", **CHILD)
