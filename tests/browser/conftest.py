@@ -90,12 +90,11 @@ class Company:
 
     def __init__(self, site, page, link):
         self.site, self.page, self.link, self.submissions = site, page, link, []
-        page.on("response", self._count)
+        page.on("request", self._count)
 
-    def _count(self, response):
-        """A live verdict or preview leaves the page where it is, and is not counted."""
-        request = response.request
-        moves_on = request.is_navigation_request() or "hx-redirect" in response.headers
+    def _count(self, request):
+        """Forms that send files go by htmx. A live verdict or preview is no submission."""
+        moves_on = request.is_navigation_request() or request.headers.get("hx-trigger") == "send"
         if moves_on and request.method == "POST":
             self.submissions.append(request.url)
 

@@ -16,6 +16,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 
 from gatemeter.services.accounts import first_run, links, operations, rates
+from gatemeter.services.nightly import operations as nights
 from gatemeter.web.account.forms import PASSWORD_HELP, NewPassword, secret
 from gatemeter.web.fields import ParsedField
 from marketfiles.common.errors import InputError, NotFound
@@ -107,6 +108,8 @@ class FirstRun(View):
         except InputError as error:
             form.add_error("new", error.problems.lines())
             return self.show(form)
+        # Now, while there is nothing to do, so that none runs over data that is half loaded.
+        nights.start_if_serve_should()
         return _signed_in(request, user)
 
     def show(self, form: FirstRunForm) -> HttpResponse:

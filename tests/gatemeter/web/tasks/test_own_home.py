@@ -82,7 +82,7 @@ def test_home_is_a_checklist_until_there_is_a_balance_and_then_leads_with_it(com
         ("ENM", "NMIs", {"ICPs", "Stand-alone systems", "Reconcile"}, "Read a network's balance"),
         ("LNSP", "Stand-alone systems", {"ICPs", "Statements"}, "Establish your first SAPS"),
         ("FRMP", "Reconcile", {"ICPs", "Guided plans"}, "Settle some days"),
-        ("TRADER", "ICPs", {"NMIs", "Stand-alone systems", "Reconcile"}, "Settle some days"),
+        ("TRADER", "ICPs", {"NMIs", "Stand-alone systems", "Guided plans"}, "Settle some days"),
     ],
 )
 def test_the_menu_and_checklist_follow_market_and_role(company, role, has, lacks, last_step):
@@ -128,6 +128,17 @@ def test_new_zealands_unknown_codes_are_added_and_a_site_is_listed_once(company,
     ]
     [row] = ann.open("/networks/").rows("networks")
     assert (row[0], "PARK" in row) == ("SYL0112KIPT", True)
+
+
+def test_the_frmp_of_a_generating_unit_is_offered_as_an_msrp(company, load):
+    ann = company("CNRGYP", "LNSP")
+    load(
+        "nmi,from,status,classification,tni,dlf,frmp,lnsp\n"
+        "4001000010,2025-01-01,A,SMALL,E123,SAPS,AGLE,CNRGYP\n"
+        "4001000011,2025-01-01,A,NREG,E123,SAPS,SAPSGEN,CNRGYP\n"
+    )
+    submit(ann.open("/codes/unknown/"))
+    assert [row[0] for row in ann.open("/saps/E123/").rows("units")] == ["4001000011"]
 
 
 def test_a_viewer_sees_the_unknown_codes_but_adds_none(company, load, visit):
