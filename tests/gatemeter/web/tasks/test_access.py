@@ -7,9 +7,11 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import resolve
 
+from gatemeter.services.accounts.models import Level
 from gatemeter.services.accounts.operations import create_user
 from gatemeter.web import urls
 from gatemeter.web.settlement import urls as settlement_urls
+from registry import setting_up
 from tests.gatemeter.web.pages import HOSTILE, PARENT, file
 from tests.gatemeter.web.tasks.market import FARM, FAULTY, MOVING, TENANT
 
@@ -58,7 +60,7 @@ ROWS = [
     Row("/requests/advance/", "operator", "As if it were", 403),
     Row("/requests/send/", "enm", MOVING),
     Row("/requests/tally/", "enm", "How far to trust", public=True),
-    Row("/requests/codes/", "enm", "5060", public=True),
+    Row("/requests/codes/", "enm", "Who may lodge each code", public=True),
     Row("/requests/new/", "enm", "Add a child", public=True),
     Row(f"/requests/new/change-child/?{CHANGE}", "enm", "RETAILC", 403),
     Row(f"/requests/new/change-child/verdict/?{CHANGE}", "enm", "RETAILC", 403),
@@ -146,6 +148,22 @@ def test_an_unrelated_participant_is_shown_only_what_is_public(ids, visit):
         row: (sent.status_code, row.text.format(**ids) in body)
         for row, (sent, body) in seen.items()
     } == {row: (row.status, row.public) for row in ROWS}
+
+
+@pytest.mark.slow
+def test_in_its_own_installation_a_company_sees_every_page_and_others_no_more(ids, visit):
+    setting_up.set_up("COMPANY", ["ENM"])
+    create_user("colleague", memberships={"COMPANY": Level.SUBMITTER})
+    colleague, outsider = visit("colleague"), visit("outsider")
+    # Those that manage users, act in another's name, or hold one user's own things.
+    closed = ("/admin/", "/colleagues/", "/requests/{completed}/undo/", "/requests/upload/{batch}/")
+    pages = [row for row in ROWS if row.method == "get"]
+    refused = [row for row in pages if answer(colleague, row, ids)[0].status_code != 200]
+    assert refused == [row for row in pages if row.address.startswith(closed)]
+    seen = {row: answer(outsider, row, ids) for row in ROWS}
+    assert [row for row, (sent, _) in seen.items() if sent.status_code != row.status] == []
+    shown = [row for row, (_, body) in seen.items() if row.text.format(**ids) in body]
+    assert [row for row in shown if not row.public] == []
 
 
 def test_no_page_takes_a_post_without_its_csrf_token(db):
