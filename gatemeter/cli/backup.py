@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 from django.utils import timezone
 
-from gatemeter.cli import console, start_django
+from gatemeter.cli import console
+from gatemeter.cli.running import start_django
 from marketfiles.common.errors import InputError
 
 app = typer.Typer()

@@ -1,16 +1,20 @@
 """Data goes to standard output; progress and warnings go to standard error."""
 
+from __future__ import annotations
+
 import io
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-
-import polars as pl
+from typing import TYPE_CHECKING
 
 from marketfiles.common import output
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
+
+if TYPE_CHECKING:
+    import polars as pl
 
 SECONDS_BETWEEN_PROGRESS = 2
 
@@ -27,6 +31,21 @@ def emit(
         sys.stdout.flush()
         output.write(frame, format, sys.stdout.buffer)
         sys.stdout.buffer.flush()
+
+
+def emit_rows(
+    columns: Mapping[str, type],
+    rows: Sequence[Sequence[object]],
+    format: Format,
+    path: Path | None = None,
+) -> None:
+    """A short list. As a readable table it needs no Polars, which is a quarter of a start."""
+    if format is Format.TABLE:
+        emit_bytes(output.rows_to_text(columns, rows).encode(), path)
+    else:
+        import polars as pl
+
+        emit(pl.DataFrame(rows, schema=columns, orient="row"), format, path)
 
 
 def emit_sheets(sheets: Mapping[str, pl.DataFrame], path: Path | None = None) -> None:

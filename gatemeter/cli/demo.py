@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import polars as pl
 import typer
 
-from gatemeter.cli import console, serving, start_django, verdicts
+from gatemeter.cli import console, serving, verdicts
+from gatemeter.cli.running import start_django
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
 

@@ -1,11 +1,9 @@
-"""`import`, `export` and the import log."""
+"""`import` and `export`."""
 
 from pathlib import Path
 from typing import Annotated
 
-import polars as pl
 import typer
-from django.utils import timezone
 
 from gatemeter.cli import console
 from gatemeter.cli.options import FormatOption, OutputOption
@@ -13,7 +11,6 @@ from gatemeter.services.imports import catalogue, import_paths
 from gatemeter.services.uploads import saved_maps
 from marketfiles.common.maps import ColumnMap
 from marketfiles.common.output import Format
-from registry.models import Import
 
 app = typer.Typer()
 
@@ -68,20 +65,3 @@ def export(
     console.emit(
         catalogue.template(kind) if template else catalogue.export(kind), format, output, title=kind
     )
-
-
-@app.command()
-def imports(format: FormatOption = Format.TABLE, output: OutputOption = None) -> None:
-    """List every file loaded: when, by whom, its hash and what it changed."""
-    rows = [
-        (
-            *(record.id, record.added, record.changed, record.unchanged),
-            timezone.localtime(record.loaded_at).isoformat(timespec="seconds"),
-            *(record.actor, record.kind, "Y" if record.withdrawn_at else "N"),
-            *(record.name, record.sha256),
-        )
-        for record in Import.objects.order_by("id")
-    ]
-    numbers = dict.fromkeys(["import", "added", "changed", "unchanged"], pl.Int64)
-    texts = dict.fromkeys(["loaded_at", "by", "kind", "withdrawn", "file", "sha256"], pl.String)
-    console.emit(pl.DataFrame(rows, schema=numbers | texts, orient="row"), format, output)

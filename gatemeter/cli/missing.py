@@ -7,8 +7,7 @@ import polars as pl
 import typer
 
 from gatemeter.cli import console
-from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from gatemeter.cli.runs import ParticipantOption
+from gatemeter.cli.options import FormatOption, OutputOption, ParticipantOption, date_option
 from gatemeter.services import clock
 from marketfiles.common.output import Format
 from registry.access import viewer_for

@@ -58,3 +58,12 @@ AsAtOption = Annotated[
         help="As it was known at this time: ISO 8601 with an offset.",
     ),
 ]
+ParticipantOption = Annotated[
+    str | None,
+    typer.Option(
+        "--participant",
+        metavar="ID",
+        parser=lambda text: text.strip().upper(),
+        help="Show only what this participant may see.",
+    ),
+]

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from gatemeter.cli import console
-from gatemeter.cli.options import FormatOption, OutputOption, date_option
-from gatemeter.cli.runs import ParticipantOption
+from gatemeter.cli.options import FormatOption, OutputOption, ParticipantOption, date_option
 from marketfiles.common import sources
 from marketfiles.common.output import Format
 from registry.access import viewer_for

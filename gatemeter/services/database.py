@@ -1,15 +1,17 @@
-"""Sets up an empty database, or brings an older one up to date, before a command uses it."""
+"""Sets up or upgrades the database before a command uses it, and closes it afterwards."""
 
 import pkgutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.core.management import call_command
-from django.db import connection
+from django.core.management.sql import emit_post_migrate_signal
+from django.db import DatabaseError, connection, connections
+from django.db.migrations.recorder import MigrationRecorder
 
 from marketfiles.common.errors import InputError
 
@@ -22,7 +24,10 @@ def ensure_ready() -> None:
     refuse_if_newer()
     if _shipped() - _applied():
         with setup_lock():
-            migrate()
+            if connection.vendor == "sqlite" and not connection.introspection.table_names():
+                _create_from_models()
+            elif _shipped() - _applied():
+                migrate()
 
 
 def refuse_if_newer() -> None:
@@ -37,6 +42,28 @@ def refuse_if_newer() -> None:
 def migrate() -> None:
     """Call it with the setup lock held."""
     call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+
+
+def close() -> None:
+    """Leaves SQLite's one file whole, even while another thread or process has it open."""
+    for opened in connections.all(initialized_only=True):
+        if opened.vendor == "sqlite" and opened.connection:
+            # If this fails, as on a full disk, the data is still safe in the write-ahead log.
+            with suppress(DatabaseError), opened.cursor() as cursor:
+                cursor.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        opened.close()
+
+
+def _create_from_models() -> None:
+    """Makes what the migrations would, in a tenth of the time. A test holds the two alike."""
+    with connection.schema_editor() as editor:
+        for model in [MigrationRecorder.Migration, *apps.get_models()]:
+            if model._meta.can_migrate(connection):
+                editor.create_model(model)
+        MigrationRecorder.Migration.objects.bulk_create(
+            MigrationRecorder.Migration(app=app, name=name) for app, name in sorted(_shipped())
+        )
+        emit_post_migrate_signal(verbosity=0, interactive=False, db=connection.alias)
 
 
 def _shipped() -> set[tuple[str, str]]:

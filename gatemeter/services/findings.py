@@ -11,7 +11,7 @@ from gatemeter.services.jobs import ledger, thread
 from registry import queries
 from registry.tables import ICPS, NMIS
 from validation.sdq.operations import refresh_if_stale
-from validation.sdq.queries import last_refresh
+from validation.sdq.queries import current_refresh
 
 QUICKLY_CHECKED = 20_000  # Periods.
 SECONDS_BETWEEN_REFRESHES = 300
@@ -20,8 +20,8 @@ SECONDS_BETWEEN_REFRESHES = 300
 def freshen_findings() -> bool:
     """Whether the findings are up to date. If not, a small registry is checked at once, and a
     large one in the background."""
-    last, version = last_refresh(), queries.latest_version()
-    if last and last.is_current(clock.today()):
+    version = queries.latest_version()
+    if current_refresh(clock.today()):
         return True
     if is_quickly_checked():
         refresh_findings(version)

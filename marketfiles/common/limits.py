@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from marketfiles.common.errors import InputError, quoted
 
 MB = 1024 * 1024
+# Excel's own, which no variable raises.
+SHEET_ROWS = 1_048_576
+CELL_CHARACTERS = 32_767
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,24 @@
-"""Frames as CSV, xlsx, JSON or a readable table, with users' text kept inert in each."""
+"""Frames as CSV, xlsx, JSON or a readable table, with users' text kept inert in each.
+
+Every command imports this, so Polars is imported only where a frame is already in hand.
+"""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from typing import IO, Any, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
-import polars as pl
 import simplejson
 
 from marketfiles.common.errors import InputError
-from marketfiles.common.sheets import SHEET_ROWS
+from marketfiles.common.limits import SHEET_ROWS
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # Text that already starts with our guard is guarded again, so that reading it back is exact.
 FORMULA_START = r"'*[=+\-@\t\r]"
@@ -56,6 +63,8 @@ def unguard(text: pl.Expr) -> pl.Expr:
 
 def write_csv(frame: pl.DataFrame, file: IO[bytes], *, header: bool = True) -> None:
     """Guards text columns. Keep numbers in numeric columns, or a minus sign is guarded too."""
+    import polars as pl
+
     texts = frame.with_columns(pl.selectors.by_dtype(pl.Categorical).cast(pl.String))
     guarded = texts.with_columns(guard(pl.col(pl.String)).replace("", None))
     for position, part in enumerate(guarded.iter_slices(100_000) if frame.height else [guarded]):
@@ -119,6 +128,8 @@ def printable(text: str) -> str:
 
 def to_text(frame: pl.DataFrame) -> str:
     """Aligned columns under a heading, with numbers to the right."""
+    import polars as pl
+
     if not frame.width:
         return ""
     columns = []
@@ -130,3 +141,15 @@ def to_text(frame: pl.DataFrame) -> str:
         columns.append(pad(width))
     lines = pl.DataFrame(columns).select(pl.concat_str(pl.all(), separator="  "))
     return "\n".join(lines.to_series().str.strip_chars_end()) + "\n"
+
+
+def rows_to_text(columns: Mapping[str, type], rows: Sequence[Sequence[object]]) -> str:
+    """The same as `to_text`, for a short list of whole numbers, dates and text."""
+    padded = []
+    for position, (name, kind) in enumerate(columns.items()):
+        values = (row[position] for row in rows)
+        cells = ["" if one is None else re.sub(CONTROL_CHARACTERS, " ", str(one)) for one in values]
+        width = max(map(len, [name, *cells]))
+        pad = str.rjust if kind is int else str.ljust
+        padded.append([pad(cell, width) for cell in (name, "-" * width, *cells)])
+    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*padded, strict=True))

@@ -23,7 +23,6 @@ EXCEL_DELIMITER_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
 # A sheet's XML is several times the size of the same table as CSV.
 WORKBOOK_EXPANSION = 5
-SHEET_ROWS = 1_048_576
 ROWS_ABOVE_HEADER = 30
 # How a workbook writes a control character, or an underscore that would look like one.
 ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F)_", re.IGNORECASE)
@@ -188,7 +187,7 @@ def _workbook_rows(sheet: Any, file: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some writers declare too few rows, which would drop the rest.
     try:
         for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-            if line > SHEET_ROWS:
+            if line > limits.SHEET_ROWS:
                 raise ValueError("it has a row beyond the last that a sheet can hold")
             cells = [_cell_text(value) for value in values]
             if "".join(cells).strip():

@@ -5,8 +5,6 @@ from datetime import date
 from django.db import models
 
 from registry import timeline
-from registry.metering import readings_version
-from registry.queries import latest_version
 
 
 class State(models.TextChoices):
@@ -63,10 +61,6 @@ class Refresh(models.Model):
 
     def __str__(self) -> str:
         return f"refresh of {self.day}"
-
-    def is_current(self, today: date) -> bool:
-        state = (latest_version(), readings_version())
-        return self.day >= today and (self.version, self.readings_version) == state
 
 
 class FindingCount(models.Model):

@@ -70,10 +70,7 @@ def _for_its_participant() -> pl.Expr:
 
 def refresh_if_stale(*, today: date) -> date:
     """Refreshes if the day or the registry has moved on, and gives the day of the findings."""
-    last = queries.last_refresh()
-    if last and last.is_current(today):
-        return last.day
-    return refresh(today=today).day
+    return (queries.current_refresh(today) or refresh(today=today)).day
 
 
 def _record(found: pl.DataFrame, ended: pl.DataFrame, today: date) -> Refreshed:

@@ -8,6 +8,8 @@ from django.db.models import Q, QuerySet, Sum
 from marketfiles.common.errors import NotFound
 from registry import bulk, timeline
 from registry.access import Viewer
+from registry.metering import readings_version
+from registry.queries import latest_version
 from validation.models.findings import Finding, FindingCount, Refresh, State
 
 LARGEST_ID = 2**63 - 1
@@ -41,6 +43,14 @@ def get(id: int, *, viewer: Viewer) -> Finding:
 
 def last_refresh() -> Refresh | None:
     return Refresh.objects.order_by("-day").first()
+
+
+def current_refresh(today: date) -> Refresh | None:
+    """The last refresh, unless the day, the registry or the readings have moved on since."""
+    last, state = last_refresh(), (latest_version(), readings_version())
+    if last and last.day >= today and (last.version, last.readings_version) == state:
+        return last
+    return None
 
 
 def frame_of(found: QuerySet[Finding]) -> pl.DataFrame:

@@ -19,7 +19,8 @@ from tests.mdff import day, details, nem12, nem13, reading
 # An import that kills itself after so many writes or, given 0, when it is about to commit.
 KILLED = """
 import os, signal, sys
-from gatemeter.cli import main, start_django
+from gatemeter.cli import main
+from gatemeter.cli.running import start_django
 start_django()
 from django.core.files.storage import FileSystemStorage
 from django.db import connection

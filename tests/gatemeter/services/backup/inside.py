@@ -8,7 +8,8 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from gatemeter.cli import main, start_django
+from gatemeter.cli import main
+from gatemeter.cli.running import start_django
 from tests.settlement import scenarios
 
 SCENARIO = "nem-whole-market"

@@ -88,8 +88,10 @@ def test_beat_is_set_for_two_in_the_morning_of_nem_time():
 
 def test_no_command_loads_celery_until_it_needs_it(installed):
     script = (
-        "import importlib, sys; from gatemeter import cli; cli.start_django()\n"
-        "for name in cli.COMMANDS.values(): importlib.import_module(f'gatemeter.cli.{name}')\n"
+        "import importlib, sys; from gatemeter.cli import commands, running\n"
+        "running.start_django()\n"
+        "for name, _ in commands.COMMANDS.values():\n"
+        "    importlib.import_module(f'gatemeter.cli.{name}')\n"
         "sys.exit(bool({'celery', 'kombu', 'redis'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], env=installed.env).returncode == 0
