@@ -2,13 +2,18 @@
 
 A period is a dict with `start` and `end`, half-open: `end` is the first day on which it no longer
 applies. Users see inclusive dates, with a blank for ALWAYS and OPEN.
+
+The models import this, so Polars is imported only by the functions that need it.
 """
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import polars as pl
+if TYPE_CHECKING:
+    import polars as pl
 
 Period = dict[str, Any]
 
@@ -31,6 +36,8 @@ def last_day(end: date) -> date | None:
 
 def inclusive_dates() -> list[pl.Expr]:
     """`from` and `to`, for a frame with `start` and `end`."""
+    import polars as pl
+
     start, end = pl.col("start"), pl.col("end")
     return [
         pl.when(start != ALWAYS).then(start).alias("from"),
@@ -39,6 +46,8 @@ def inclusive_dates() -> list[pl.Expr]:
 
 
 def in_force(day: date) -> pl.Expr:
+    import polars as pl
+
     return (pl.col("start") <= day) & (pl.col("end") > day)
 
 
@@ -121,6 +130,8 @@ def _in_order(periods: Iterable[Period]) -> list[Period]:
 
 def by_day(periods: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
     """Each period once for each `date` of it from `first` to `last`, without `start` and `end`."""
+    import polars as pl
+
     periods = periods.filter(pl.col("start") <= last, pl.col("end") > first)
     if first == last:
         return periods.drop("start", "end").with_columns(date=first)

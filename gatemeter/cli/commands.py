@@ -54,10 +54,10 @@ COMMANDS = {
     "asexml": Command("asexml", "Send and answer change requests as aseXML."),
     "sdq": Command("quality", "Check all standing data against the rules."),
     "findings": Command("quality", "Follow, acknowledge and mend SDQ findings."),
-    "settle": Command("runs", "Settle some days from the data now loaded."),
+    "settle": Command("settle", "Settle some days from the data now loaded."),
     "runs": Command("runs", "List, inspect, compare, check and retry runs."),
     "report": Command("reports", "Write a report of some days, or of one run."),
-    "explain": Command("runs", "Show the arithmetic behind a settled figure."),
+    "explain": Command("explain", "Show the arithmetic behind a settled figure."),
     "reconcile": Command(
         "reconcile",
         "Compare settled days with an RM16, RM51, bill or GR-010, and explain each difference.",

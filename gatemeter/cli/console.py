@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from marketfiles.common import output
 from marketfiles.common.errors import InputError
@@ -67,6 +67,23 @@ def emit_bytes(data: bytes, path: Path | None = None) -> None:
 
 def emit_json(value: object, path: Path | None = None) -> None:
     emit_bytes(output.to_json(value).encode() + b"\n", path)
+
+
+def emit_record(record: dict[str, Any], format: Format, path: Path | None = None) -> None:
+    """As JSON, or else as one row for each value, however deeply it is nested."""
+    if format is Format.JSON:
+        emit_json(record, path)
+    else:
+        emit_rows({"field": str, "value": str}, _fields("", record), format, path)
+
+
+def _fields(name: str, value: object) -> list[tuple[str, str | None]]:
+    if isinstance(value, list):
+        value = dict(enumerate(value, start=1))
+    if isinstance(value, dict):
+        nested = (_fields(f"{name}.{key}".lstrip("."), inner) for key, inner in value.items())
+        return [field for fields in nested for field in fields]
+    return [(name, None if value is None else str(value))]
 
 
 def emit_text(text: str, path: Path | None = None) -> None:

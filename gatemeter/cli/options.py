@@ -67,3 +67,6 @@ ParticipantOption = Annotated[
         help="Show only what this participant may see.",
     ),
 ]
+AcceptGapsOption = Annotated[
+    bool, typer.Option("--accept-gaps", help="Let a final run complete although it has gaps.")
+]

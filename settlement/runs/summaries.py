@@ -4,26 +4,17 @@ from collections import Counter
 from typing import Any
 
 import polars as pl
-from django.db.models import Count, QuerySet, Sum
-from django.utils import timezone
+from django.db.models import Count, Sum
 
 from registry.access import OPERATOR, Viewer
 from settlement.models.runs import Run, RunPart
-from settlement.runs import results
+from settlement.runs import listing, results
 from settlement.runs.gaps import Severity
 from settlement.runs.results import POINTS, Days
 
 # A gap may be listed against one of these, and is then shown to those with a point there.
 PLACES = ("tni", "local_area", "nsp")
 MOST_NOTES = 5
-LISTING = {
-    "run": pl.Int64(),
-    **dict.fromkeys(["market", "type"], pl.String()),
-    **dict.fromkeys(["from", "to"], pl.Date()),
-    "state": pl.String(),
-    "gaps": pl.Int64(),
-    **dict.fromkeys(["created_at", "by"], pl.String()),
-}
 
 
 def gaps_for(days: Days, viewer: Viewer) -> pl.DataFrame:
@@ -34,21 +25,11 @@ def gaps_for(days: Days, viewer: Viewer) -> pl.DataFrame:
     return days.gaps.join(subjects, on=["date", "id"], how="semi", maintain_order="left")
 
 
-def _heading(run: Run) -> dict[str, Any]:
-    created = timezone.localtime(run.created_at).isoformat(timespec="seconds")
-    values = (run.pk, run.market, run.type, run.first_day, run.last_day, run.state, run.gaps)
-    return dict(zip(LISTING, (*values, created, run.actor), strict=True))
-
-
-def listing(runs: QuerySet[Run]) -> pl.DataFrame:
-    return pl.DataFrame([_heading(run) for run in runs], schema=LISTING)
-
-
 def describe(run: Run, viewer: Viewer = OPERATOR) -> dict[str, Any]:
     """Ready for JSON. A participant's counts are of the points and gaps that it may read."""
     parts = RunPart.objects.filter(run_day__run=run)
     earlier = run.days.filter(previous__isnull=False).values_list("previous__run", flat=True)
-    described = _heading(run) | {
+    described = listing.heading(run) | {
         "gaps": 0,
         "follows": sorted(set(earlier)),
         "pins": run.pins,

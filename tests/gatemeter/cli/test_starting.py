@@ -58,7 +58,9 @@ def test_a_short_list_is_laid_out_as_a_frame_is():
     [
         ("--help", set()),
         ("--version", set()),
-        ("imports", {"django", "polars"}),
+        ("imports", {"django"}),
+        ("runs list", {"django"}),
+        ("runs list --format csv", {"django", "polars"}),
         ("report", {"django", "polars", "numpy"}),
         ("settle --help", {"django", "polars", "numpy"}),
     ],
