@@ -83,3 +83,68 @@ def test_a_year_is_laid_over_the_users_own_tnis(cli, write):
         ("NDU1", "COUNTRY", "Ours", "", "2019-06-30"),
         ("NDU1", "COUNTRY", "Ours", "0.99", "2020-06-30"),
     ]
+
+
+PAIR = [
+    ["Snug - Dual MLF (Generation)", 33, "SSNN", 0.95, 0.9],
+    ["Snug - Dual MLF (Load)", 33, "SSNN", 1.05, 0.9],
+]
+PLAIN = ["Murray", 330, "NMUR", 1.01, 0.9]
+GENERATORS = ["Location", "kV", "DUID", "Connection Point ID", "TNI", "2019-20 MLF", "2018-19 MLF"]
+LAYOUTS = {
+    "shifted, with last year first": [
+        [],
+        *([None, None, *row[:3], row[4], row[3]] for row in (LOADS, *PAIR, PLAIN)),
+    ],
+    "years beneath the header": [
+        ["Substation", "kV", "TNI", "MLF"],
+        [None, None, None, "2019-20", "2018-19"],
+        *PAIR,
+        PLAIN,
+    ],
+    "merged cells and a note": [
+        LOADS,
+        PAIR[0],
+        ["(Load)", None, None, 1.05, 0.9],
+        ["Murray", 330, "NMUR (see note)", 1.01, 0.9],
+    ],
+    "half of the pair among the generators": [
+        LOADS,
+        PAIR[1],
+        PLAIN,
+        GENERATORS,
+        ["Snug - Dual MLF (Generation)", 33, "SNUG1", "SSNN1", "SSNN", 0.95, 0.9],
+        ["Murray solar", 33, "MUR1", "NMUR1", "NMUR", 0.8, 0.9],
+    ],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_give_the_same_factors(cli, write, layout):
+    sheets = {"Contents": [["Marginal loss factors"]], "VIC": LAYOUTS[layout]}
+    assert cli("import", write("mlf.xlsx", workbook(sheets))).err == ""
+    assert tnis(cli, "region", "tlf", "secondary_tlf", "description", "from") == [
+        ("NMUR", "VIC1", "1.01", "", "Murray", "2019-07-01"),
+        ("SSNN", "VIC1", "1.05", "0.95", "Snug", "2019-07-01"),
+    ]
+
+
+def test_a_column_of_regions_wins_over_the_sheets_name(cli, write):
+    cli("import", write("mlf.xlsx", workbook({"NSW": [["Region", *LOADS], ["VIC1", *PLAIN]]})))
+    assert tnis(cli, "region", "tlf") == [("NMUR", "VIC1", "1.01")]
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ([LOADS, PAIR[0]], "line 4: TNI SSNN has only half of a dual factor"),
+        ([[*LOADS[:3], "Old", "New"], PAIR[1]], "line 3: this header names no financial year"),
+        ([[*LOADS, "Revised 2019-20"]], "line 3: a second column for the year, 'Revised 2019-20'"),
+        ([[*LOADS[:3], "2018-19"], PLAIN], "factors for 2018-19 and 2019-20, not for one year"),
+    ],
+)
+def test_what_is_in_doubt_is_named_and_gives_no_factor(cli, write, rows, warning):
+    file = write("mlf.xlsx", workbook({"SA": [LOADS, PLAIN, *rows]}))
+    assert warning in cli("import", file, "--strict", code=2).err
+    assert warning in cli("import", file).err
+    assert {tni for tni, tlf in tnis(cli, "tlf") if tlf} == {"NMUR"}
