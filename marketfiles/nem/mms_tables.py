@@ -1,28 +1,12 @@
 """The columns that are read from AEMO's settlement tables, by their names in its data model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
-from typing import Self
 
-from marketfiles.common import numbers
 from marketfiles.common.cells import YES_NO, Code, Date, Integer, Number
 from marketfiles.common.layouts import Column, Layout
 from marketfiles.nem.prices import PRICE
 from marketfiles.nem.rm import Created, FineNumber
-
-
-@dataclass(frozen=True)
-class Figure(FineNumber):
-    """MWh or dollars. Three decimals are never taken for a thousands separator."""
-
-    small: bool = True
-
-    def fitted(self, texts: Sequence[str], *, delimiter: str | None) -> Self:
-        if delimiter is None and not any("," in text for text in texts):
-            return self
-        return replace(self, mark=numbers.decimal_mark(texts, delimiter=delimiter))
-
 
 FACTOR = Number(least=Decimal(0), most=Decimal(10))
 DAY = Column("SETTLEMENTDATE", Date(), True)
@@ -64,8 +48,8 @@ AREA_ENERGY = Layout(
     "LOCALAREAENERGY",
     (
         *(DAY, RUN, AREA, PERIOD, CHANGED),
-        Column("UFE", Figure(), True),
-        *(Column(name, Figure()) for name in ("ADMELA", "ADME", "TME", "DDME")),
+        Column("UFE", FineNumber(), True),
+        *(Column(name, FineNumber()) for name in ("ADMELA", "ADME", "TME", "DDME")),
     ),
 )
 AREA_TNIS = Layout("LOCALAREATNI", (DAY, RUN, AREA, Column("TNI", Code(), True)))
@@ -90,17 +74,17 @@ _GRID = (
     Column("METER_TYPE", Code(longest=40)),
     Column("RRP", PRICE),
     Column("TLF", FACTOR),
-    *(Column(f"{name}_MWH", Figure()) for name in ("CE", "UFEA", "ACE", "ASOE")),
-    *(Column(f"{name}_AMOUNT", Figure()) for name in ("ACE", "ASOE", "TOTAL")),
+    *(Column(f"{name}_MWH", FineNumber()) for name in ("CE", "UFEA", "ACE", "ASOE")),
+    *(Column(f"{name}_AMOUNT", FineNumber()) for name in ("ACE", "ASOE", "TOTAL")),
 )
 _SAPS = (
     _PARTICIPANT,
     Column("CONNECTIONPOINTID", Code(), True, ("tni",)),
     Column("RRP", PRICE, aliases=("saps_rrp",)),
-    Column("CE_MWH", Figure(), aliases=("consumed_energy_mwh",)),
-    Column("ASOE_MWH", Figure(), aliases=("sentout_energy_mwh",)),
-    Column("ACE_AMOUNT", Figure(), aliases=("consumed_energy_cost",)),
-    Column("ASOE_AMOUNT", Figure(), aliases=("sentout_energy_cost",)),
+    Column("CE_MWH", FineNumber(), aliases=("consumed_energy_mwh",)),
+    Column("ASOE_MWH", FineNumber(), aliases=("sentout_energy_mwh",)),
+    Column("ACE_AMOUNT", FineNumber(), aliases=("consumed_energy_cost",)),
+    Column("ASOE_AMOUNT", FineNumber(), aliases=("sentout_energy_cost",)),
 )
 GRID_BILL, SAPS_BILL = "ENERGY_TRANSACTION", "ENERGY_TRAN_SAPS"
 _EITHER = [Layout(GRID_BILL, _GRID), Layout(SAPS_BILL, _SAPS)]

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
 from itertools import chain, islice
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
@@ -43,6 +43,11 @@ class FineNumber(Cell):
         if abs(value) >= 10**9 - 1:
             raise ValueError(f"{quoted(text)} is too large")
         return value.quantize(Decimal("1e-15"), ROUND_HALF_UP)
+
+    def fitted(self, texts: Sequence[str], *, delimiter: str | None) -> Self:
+        if not any("," in text for text in texts):
+            return self
+        return replace(self, mark=numbers.decimal_mark(texts, delimiter=delimiter))
 
 
 @dataclass(frozen=True)
@@ -231,10 +236,12 @@ class _Reader:
         """Plain numbers never leave Polars. Each distinct other spelling is parsed once."""
         texts = frame["values"].explode().drop_nulls()
         odd = texts.filter(~texts.str.contains(PLAIN_NUMBER) & (texts != "")).unique().to_list()
-        pointed = texts.filter(texts.str.contains(r"^-?(0\.|[0-9]+\.([0-9]{1,2}|[0-9]{4,})$)"))
-        mark = numbers.decimal_mark([*odd, *pointed.head(1)], delimiter=self.sheet.delimiter)
+        pointed = texts.filter(texts.str.contains(r"^-?[0-9]+\.[0-9]+$"))
+        sure = pointed.filter(~pointed.str.contains(f"^{numbers.EITHER_WAY.pattern}$"))
+        samples = [*odd, *pointed.head(1), *sure.head(1)]
+        mark = numbers.decimal_mark(samples, delimiter=self.sheet.delimiter)
         if mark == ",":
-            odd += texts.filter(texts.str.contains(r"^-?[0-9]+\.[0-9]+$")).unique().to_list()
+            odd += pointed.unique().to_list()
         cell = FineNumber(small=self.layout is RM43, mark=mark)
         plain: dict[str, str | None] = {"": None}
         malformed = {}

@@ -16,6 +16,10 @@ from settlement.meterdata.intake import Intake
 from settlement.meterdata.tabled import PartDays
 
 WRAPPERS = ("CSVIntervalData", "CSVConsumptionData")
+NOT_MDFF = (
+    "is not NEM12 or NEM13. It seems to be meter data in the layout that an MDP sends to MSATS, "
+    "which is not read. Ask the MDP for the NEM12 or NEM13 file"
+)
 
 
 class MdffLoader(Loader):
@@ -64,7 +68,7 @@ class MdffLoader(Loader):
         ):
             try:
                 if not is_mdff(part):
-                    raise InputError("is not NEM12 or NEM13", file=part.name)
+                    raise InputError(NOT_MDFF, file=part.name)
                 self._read(part, within=source)
             except InputError as error:
                 problems.extend(error.problems)

@@ -54,6 +54,12 @@ def test_a_report_reads_the_same_however_it_was_saved(write, save):
     assert row["values"] == [1.25, None, Decimal("-0.000025"), 0.5, *[Decimal("1.234")] * 44]
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_throughout_are_read_between_semicolons(write, mark):
+    text = rm16(["901.125"] * 48).replace(",", ";").replace(".", mark)
+    assert read(write("r", text)).frame["values"].to_list() == [[Decimal("901.125")] * 48]
+
+
 @pytest.mark.parametrize(("day", "periods"), [("2021/09/30", 48), ("2021/10/01", 288)])
 def test_48_filled_periods_of_288_are_half_hours_only_before_october_2021(write, day, periods):
     table = read(write("r", rm16(["1"] * 48 + [""] * 240, day=day)))

@@ -194,6 +194,12 @@ def test_the_table_loads_in_parts_refuses_a_contradiction_and_exports_as_it_read
     assert "other values" in market.cli("import", *files, code=2).err
 
 
+def test_the_table_is_read_with_decimal_commas(cli, write):
+    rows = "profile;area;date;interval;value\nNSLP;WEST;1/07/2025;1;56,821\n"
+    cli("import", write("profiles.csv", rows))
+    assert [row["value"] for row in cli("export", "profiles").rows] == ["56.821"]
+
+
 def test_aemos_own_rm20_loads(cli):
     [loaded] = cli("import", shared("data/aemo/rm20-sample.xml"), "--format", "csv").rows
     assert (loaded["kind"], loaded["added"]) == ("profiles", "32")
