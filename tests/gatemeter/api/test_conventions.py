@@ -41,7 +41,7 @@ def test_every_kind_of_failure_has_the_one_shape(market, api, monkeypatch):
         ("GET", "nmis/%00/", None, 404, "not_found", "not text"),
         ("GET", f"{lodge}{10**30}/", None, 404, "not_found", "no request"),
         ("PUT", lodge, {}, 405, "method_not_allowed", "PUT"),
-        ("POST", f"{lodge}{market['completed']}/withdraw/", None, 409, "conflict", "is COM"),
+        ("POST", f"{lodge}{market['completed']}/withdraw/", None, 409, "conflict", "is completed"),
         ("POST", lodge, [request()] * 9, 413, "too_large", "GATEMETER_MAX_REQUEST_FILE_BYTES"),
         ("POST", "asexml/", {}, 415, "unsupported_media_type", "application/json"),
     ]:

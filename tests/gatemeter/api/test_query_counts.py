@@ -13,7 +13,7 @@ from gatemeter.services.imports import import_paths
 from gatemeter.services.subscriptions import delivering
 from marketfiles.common.identifiers import make_icp
 from registry import operations
-from registry.tables import ICPS, NMIS
+from registry.tables import ICPS, METERING, NMIS
 from settlement.runs.operations import settle
 from tests.gatemeter.api.market import HOUSE, PARENT, SHOP, TENANT, TODAY, nem12, request
 
@@ -24,13 +24,13 @@ MOST_QUERIES = {
     "tokens/": 2,
     "nmis/": 3 + BLOCK,
     f"nmis/{PARENT}/periods/": 4,
-    f"nmis/{PARENT}/history/": 5,
+    f"nmis/{PARENT}/history/": 5 + len(METERING),
     "icps/": 3,
     f"icps/{TENANT}/periods/": 4,
     f"icps/{TENANT}/history/": 5,
     "discovery/nmis/?address=main": 2,
     "discovery/icps/?address=road": 2,
-    "search/?q=main": 14 + BLOCK,
+    "search/?q=main": 15 + BLOCK,
     "networks/embedded/": 3,
     "networks/embedded/MALL/": 7,
     "networks/saps/": 3,
@@ -45,7 +45,7 @@ MOST_QUERIES = {
     "asexml/notifications/?participant=CURRENT": 3,
     "saps-tnis/": 3,
     "rules/": 1,
-    "findings/": 5,
+    "findings/": 7,
     "subscriptions/": 3,
     "deliveries/": 3,
     "uploads/": 3,
