@@ -28,13 +28,14 @@
     connector: { line: { color: colours[5], width: 1 } },
   });
 
-  // Small steps would be lost beside large totals, so the axis may leave zero out.
+  // Small steps would be lost beside large totals, so the axis may leave zero out if it is far away.
   function closeUp({ values }) {
     let level = 0;
     const levels = values.slice(0, -1).map((value) => (level += value));
     const [low, high] = [Math.min(...levels), Math.max(...levels)];
     const room = (high - low) * 0.4 || Math.abs(high) * 0.1 || 1;
-    return { range: [low - room, high + room], tickformat: ",~f" };
+    const isFar = Math.min(Math.abs(low), Math.abs(high)) > 4 * (high - low);
+    return { tickformat: ",~f", ...(isFar && { range: [low - room, high + room] }) };
   }
 
   const trace = (series, x, unit) => ({

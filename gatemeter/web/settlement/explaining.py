@@ -134,10 +134,11 @@ class Explanation(SettlementPage):
                 self.request,
                 rows.with_columns(figures.to_places(pl.selectors.decimal(), 3)),
                 name="inside",
-                empty="There are none to show.",
+                empty=f"{not_shown:,} that you may not see." if not_shown else "There are none.",
                 links={key: lambda row: links.get(row[key])},
             )
-            content |= {"inside": listing, "inside_heading": heading, "not_shown": not_shown}
+            content |= {"inside": listing, "inside_heading": heading}
+            content["not_shown"] = not_shown if rows.height else 0
         return content
 
     def unadjusted(self, day: Day, point: str, interval: int | None) -> dict[str, Any]:
