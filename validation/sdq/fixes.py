@@ -6,6 +6,9 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
+from django.db.models import CharField, Exists, OuterRef, QuerySet, Value
+from django.db.models.functions import Cast, Concat
+
 from registry import business_days, codes, timeline
 from registry.access import Viewer
 from registry.markets import Market
@@ -21,6 +24,7 @@ from validation.requests.terms import CodeBook, Place, Terms
 from validation.requests.types import Request
 from validation.sdq import nem, nz
 
+REFERENCE = "finding-"
 POINTS = {Market.NEM: (NMIS, nem.mends), Market.NZ: (ICPS, nz.mends)}
 ROLE_COLUMNS = {
     str(role): column for column, role in (codes.NMI_ROLE_COLUMNS | codes.ICP_ROLE_COLUMNS).items()
@@ -75,8 +79,17 @@ def lodged(findings: Sequence[Finding], *, viewer: Viewer, today: date) -> dict[
     return found
 
 
+def not_yet_lodged(found: QuerySet[Finding], *, viewer: Viewer) -> QuerySet[Finding]:
+    """Without those whose offered fix is open. `lodged` also knows fixes written by hand."""
+    reference = Concat(Value(REFERENCE), Cast(OuterRef("pk"), CharField()))
+    fixing = visible(viewer).filter(
+        subject=OuterRef("subject"), reference=reference, status__in=OPEN_STATUSES
+    )
+    return found.filter(~Exists(fixing))
+
+
 def _reference(finding: Finding) -> str:
-    return f"finding-{finding.pk}"
+    return f"{REFERENCE}{finding.pk}"
 
 
 def _mends(

@@ -21,6 +21,7 @@ from gatemeter.web import listings
 from gatemeter.web.pages import Page
 from marketfiles.common.output import Format
 from registry import codes
+from registry.access import Viewer
 from registry.models import IcpPeriod, NmiPeriod
 from validation.models.findings import Finding, State
 from validation.rules import catalogue
@@ -30,12 +31,19 @@ MOST_COUNTED = 6
 MOST_FIXED = 500
 GROUPINGS = {"rule": "By rule", "network": "By network", "role": "By role"}
 ICP_LENGTH, NMI_LENGTH = 15, 10
+# In an own installation, a code that is not loaded is itself the subject of a warning.
+ABOUT_A_CODE = {"rule": "REF-UNKNOWN", "severity": "warning"}
 BUTTON = "btn btn-sm btn-outline-primary"
 
 
 def is_about_a_code(finding: Finding) -> bool:
-    """In an own installation, a code that is not loaded is itself the subject of a warning."""
-    return (finding.rule, finding.severity) == ("REF-UNKNOWN", "warning")
+    return all(getattr(finding, name) == value for name, value in ABOUT_A_CODE.items())
+
+
+def to_fix(found: QuerySet[Finding], viewer: Viewer) -> QuerySet[Finding]:
+    """What "Fix all" takes. Lodged fixes drop out, so that a long list is done batch by batch."""
+    unresolved = found.exclude(state=State.RESOLVED).exclude(**ABOUT_A_CODE)
+    return fixes.not_yet_lodged(unresolved, viewer=viewer)
 
 
 def with_network(found: QuerySet[Finding]) -> QuerySet[Any]:
@@ -158,8 +166,8 @@ class Findings(Page):
         table.lodged = fixes.lodged(on_page, viewer=self.viewer, today=clock.today())
         table.may_tick = may_fix
         return {
-            "may_fix": may_fix and any(one.state != State.RESOLVED for one in on_page),
-            "fixable": min(table.paginator.count, MOST_FIXED),
+            "fixable": to_fix(chosen, self.viewer).count() if may_fix else 0,
+            "most_fixed": MOST_FIXED,
             "title": "Findings",
             "lede": "Standing data that breaks a rule, where it is yours to mend.",
             "listing": listing,

@@ -10,7 +10,7 @@ from django.urls import reverse
 from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.findings import freshen_findings
-from gatemeter.web.quality.findings import MOST_FIXED, FindingFilters, with_network
+from gatemeter.web.quality.findings import MOST_FIXED, FindingFilters, to_fix, with_network
 from gatemeter.web.requests import batches
 from gatemeter.web.requests.actions import ActionPage, Done, counted
 from registry.markets import Market
@@ -63,6 +63,7 @@ class FixMany(ActionPage):
         found = queries.unresolved(self.viewer)
         if "all" in self.request.POST:
             found = FindingFilters(self.request.GET, with_network(found), prefix="findings").qs
+            found = to_fix(found, self.viewer)
         else:
             ticked = self.request.POST.getlist("finding")
             found = found.filter(pk__in=[n for n in ticked if n.isdecimal() and len(n) < 18])

@@ -18,6 +18,7 @@ from gatemeter.services import clock
 from gatemeter.services.accounts import permissions
 from gatemeter.services.accounts import request_permissions as may
 from gatemeter.web import addresses
+from gatemeter.web.home import nights
 from gatemeter.web.requests import fields, msats, review, tasks
 from gatemeter.web.requests.actions import ActionPage, Done, counted, errors_on
 from gatemeter.web.requests.queue import outcome_of, status_tag
@@ -81,6 +82,7 @@ class RequestPage(AboutRequest):
             "mend": tasks.address_of(request) if is_own and ended else None,
             "has_asexml": record.market == Market.NEM and record.status != Status.REJ,
             "completes_on": self._completion_day(),
+            "has_nights": record.is_open and not nights.summary(self.user)["unscheduled"],
             "today": self.today,
         } | self._at_msats()
 

@@ -33,9 +33,35 @@ def test_ticked_findings_are_fixed_as_one_batch_and_then_say_so(market, visit):
     ]
     assert listed.text.count("Fix lodged") == 2
     assert "Fix lodged" in enm.open(f"/findings/{ticked[0]}/").text
+    assert "Fix all 3" in listed.text
+    again = enm.post("/findings/fix/", finding=list(ticked))
+    assert "2 findings left out, as a fix is already lodged" in again.text
     rest = enm.post("/findings/fix/?findings-rule=EN-LR", all="")
-    assert "2 findings left out, as a fix is already lodged" in rest.text
     assert {row[0] for row in rest.rows("verdicts")} == {"1", "2", "3"}
+
+
+def test_more_findings_than_a_batch_holds_are_fixed_batch_by_batch(market, visit, monkeypatch):
+    for module in ("findings", "fixing"):
+        monkeypatch.setattr(f"gatemeter.web.quality.{module}.MOST_FIXED", 2)
+    with operations.recording(reason="test") as writer:
+        for flat in FLATS[3:6]:
+            writer.amend(NMIS, {"nmi": flat}, start=TODAY, values={"lr": "RETAILC"})
+    enm = visit("enm")
+    assert "Fix the first 2" in enm.open("/findings/").text
+
+    for _ in range(2):
+        listed = enm.post(enm.post("/findings/fix/", all="").address)
+
+    assert {row[2] for row in lodged(market)} == {FAULTY, *FLATS[3:6]}
+    assert "Fix all" not in listed.text and "Fix the" not in listed.text
+
+
+def test_a_request_promises_a_night_only_where_nights_run(market, visit, monkeypatch):
+    enm, address = visit("enm"), f"/requests/{market.lodged}/"
+    assert "nothing runs the nights here" in enm.open(address).text
+
+    monkeypatch.setattr("gatemeter.services.nightly.operations.are_run_by_serve", lambda: True)
+    assert "move on overnight" in enm.open(address).text
 
 
 def test_a_fix_that_was_written_by_hand_counts_as_lodged(market, visit):
