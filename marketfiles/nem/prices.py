@@ -1,13 +1,13 @@
 """AEMO's regional prices, from a PRICE_AND_DEMAND file or the TRADING PRICE table of an MMS one."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from marketfiles.common import limits
 from marketfiles.common.cells import Code, Number, Text
@@ -24,8 +24,10 @@ PER_HALF_HOUR = 6
 # A spreadsheet holds a time as a fraction of a day, which is seldom exact.
 SECONDS_OF_SLACK = 5
 MOST_LINES_NAMED = 10
+AS_AEMO_WRITES = re.compile(r"([0-9]{4}/[0-9]{2}/[0-9]{2}) ((?:[01][0-9]|2[0-3]):[0-5][05]):00")
 EXPORTED = {"region", "settlementdate", "rrp"}
 PRICE = Number(least=Decimal(-(10**6)), most=Decimal(10**6))
+Parser = Callable[[str], Any]
 
 LAYOUT = Layout(
     "prices",
@@ -43,8 +45,7 @@ LAYOUT = Layout(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Price:
+class Price(NamedTuple):
     """One five-minute interval, numbered from 1. `stamp` is when AEMO last changed it, if known."""
 
     region: str
@@ -100,28 +101,31 @@ class _Reader:
     def read(self, rows: Iterator[Row]) -> list[Price]:
         records = list(self._settled(self._records(rows)))
         written = list({fields["rrp"] for _, fields in records})
-        parsers: dict[str, Callable[[str], Any]] = {
-            "region": cache(Code().parse),
-            "settlementdate": _interval_ending,
-            "rrp": cache(PRICE.fitted(written, delimiter=self.delimiter).parse),
+        parsers: dict[str, Parser] = {
+            "region": cache(_not_blank(Code().parse)),
+            "settlementdate": _not_blank(_interval_ending),
+            "rrp": cache(_not_blank(PRICE.fitted(written, delimiter=self.delimiter).parse)),
         }
         prices = []
+        region, ending, price = parsers.values()
         for line, fields in records:
-            values = []
-            for name, parse in parsers.items():
-                try:
-                    if not fields[name]:
-                        raise ValueError("it is blank")
-                    values.append(parse(fields[name]))
-                except ValueError as error:
-                    self.problems.add(f"{name.upper()}: {error}", file=self.file, line=line)
-            if len(values) == len(parsers):
-                region, (day, interval), price = values
+            try:
+                values = region(fields["region"]), *ending(fields["settlementdate"])
                 stamp = _stamp(fields.get("lastchanged"))
-                prices.append(Price(region, day, interval, price, line, stamp))
-        self._refuse_month_first(prices, dict(records))
-        self._refuse_dispatch_prices(prices, dict(records))
+                prices.append(Price(*values, price(fields["rrp"]), line, stamp))
+            except ValueError:
+                self._name_faults(line, fields, parsers)
+        by_line = dict(records)
+        self._refuse_month_first(prices, by_line)
+        self._refuse_dispatch_prices(prices, by_line)
         return self._in_five_minutes(prices)
+
+    def _name_faults(self, line: int, fields: dict[str, str], parsers: dict[str, Parser]) -> None:
+        for name, parse in parsers.items():
+            try:
+                parse(fields[name])
+            except ValueError as error:
+                self._fault(f"{name.upper()}: {error}", line)
 
     def _records(self, rows: Iterator[Row]) -> Iterator[tuple[int, dict[str, str]]]:
         """The price rows, by column name. Files joined end to end bring a header each."""
@@ -182,7 +186,7 @@ class _Reader:
             elif _is_set(fields.get("intervention", "")):
                 interventions.append(line)
             else:
-                firm = fold(fields.get("price_status", "")) in ("", "firm")
+                firm = _is_firm(fields.get("price_status", ""))
                 if not firm or _is_set(fields.get("invalidflag", "")):
                     unsure.append(line)
                 yield line, fields
@@ -227,12 +231,13 @@ class _Reader:
     def _refuse_month_first(self, prices: list[Price], records: dict[int, dict[str, str]]) -> None:
         """Up to the 12th both orders are valid dates, but only one lets the days follow on."""
         for one, following in pairwise(prices):
+            if following.interval != 288:
+                continue
             written = records[following.line]["settlementdate"]
             a_month_on = (one.day.year, one.day.month + 1)
             ended_on = following.day + timedelta(days=1)
             if (
                 one.interval in (282, 287)
-                and following.interval == 288
                 and (ended_on.year, ended_on.month, ended_on.day) == (*a_month_on, one.day.day)
                 and not written[:4].isdecimal()
             ):
@@ -268,18 +273,45 @@ class _Reader:
         self.problems.add(message, file=self.file, line=line)
 
 
+def _not_blank(parse: Parser) -> Parser:
+    def parse_filled(text: str) -> Any:
+        if not text:
+            raise ValueError("it is blank")
+        return parse(text)
+
+    return parse_filled
+
+
+@lru_cache(maxsize=64)
+def _is_firm(status: str) -> bool:
+    return fold(status) in ("", "firm")
+
+
+@lru_cache(maxsize=64)
 def _is_set(flag: str) -> bool:
     return flag.upper().strip("0.,") not in ("", "N", "NO", "FALSE")
 
 
 def _interval_ending(text: str) -> tuple[date, int]:
     """A stamp marks its interval's end, so midnight closes the day before."""
+    if (usual := AS_AEMO_WRITES.fullmatch(text)) and (interval := _intervals_until(usual[2])):
+        return _day(usual[1]), interval
     end = parse_moment(text)
     seconds = end.hour * 3600 + end.minute * 60 + end.second
     interval = round(seconds / 300)
     if abs(seconds - interval * 300) > SECONDS_OF_SLACK:
         raise ValueError(f"{quoted(text)} is not the end of a five-minute interval")
     return (end.date(), interval) if interval else (end.date() - timedelta(days=1), 288)
+
+
+@cache
+def _intervals_until(clock: str) -> int:
+    return int(clock[:2]) * 12 + int(clock[3:]) // 5
+
+
+@lru_cache(maxsize=64)
+def _day(text: str) -> date:
+    return parse_moment(text).date()
 
 
 def _stamp(text: str | None) -> datetime | None:

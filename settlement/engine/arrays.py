@@ -13,18 +13,24 @@ NONE = -1
 COARSE = 1.5 * 2.0**34
 FINE = 1.5 * 2.0**4
 ROWS_IN_CACHE = 128
+VALUES_IN_CACHE = ROWS_IN_CACHE * 288 * 2
 
 
-def sum_by(values: NDArray, group: Positions, size: int) -> Floats:
+def sum_by(values: NDArray, group: Positions, size: int, *, skip_nan: bool = False) -> Floats:
     """Each group's rows added in their order, so a group's sum does not depend on the others.
 
-    Rows of group NONE are left out. Groups with the same number of rows are summed together.
+    Rows of group NONE are left out. Groups with the same number of rows are summed together, a few
+    at a time so that they stay in the processor's cache.
     """
     total = np.zeros((size, values.shape[1]))
     rows, counts, starts = _sorted_into(group, size)
     for count in np.unique(counts[counts > 0]):
-        groups = np.flatnonzero(counts == count)
-        total[groups] = values[rows[starts[groups, None] + np.arange(count)]].sum(axis=1)
+        alike = np.flatnonzero(counts == count)
+        step = max(VALUES_IN_CACHE // (count * max(values.shape[1], 1)), 1)
+        for first in range(0, len(alike), step):
+            groups = alike[first : first + step]
+            block = values[rows[starts[groups, None] + np.arange(count)]]
+            total[groups] = (_zeroed(block) if skip_nan else block).sum(axis=1)
     return total
 
 
@@ -36,11 +42,12 @@ def exact_sum_by(values: Floats, group: Positions, size: int) -> Floats:
     grouping with the same result. Add the two together last.
     """
     halves = np.zeros((2, size, values.shape[1]))
-    rows, counts, starts = _sorted_into(group, size)
+    # Most points generate nothing.
+    rows, counts, starts = _sorted_into(np.where(values.any(axis=1), group, NONE), size)
     for number in np.flatnonzero(counts):
         members = rows[starts[number] : starts[number] + counts[number]]
         for first in range(0, len(members), ROWS_IN_CACHE):
-            block = or_zero(values[members[first : first + ROWS_IN_CACHE]])
+            block = _zeroed(values[members[first : first + ROWS_IN_CACHE]])
             coarse = block + COARSE
             coarse -= COARSE
             block -= coarse
@@ -55,6 +62,12 @@ def _sorted_into(group: Positions, size: int) -> tuple[Positions, Positions, Pos
     rows = np.flatnonzero(group != NONE)
     counts = np.bincount(group[rows], minlength=size)
     return rows[np.argsort(group[rows], kind="stable")], counts, np.cumsum(counts) - counts
+
+
+def _zeroed(copy: NDArray) -> NDArray:
+    if copy.dtype.kind == "f":
+        np.copyto(copy, 0.0, where=np.isnan(copy))
+    return copy
 
 
 def any_by_row(flags: Flags) -> Flags:

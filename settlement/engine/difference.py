@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from settlement.engine import networks
-from settlement.engine.arrays import NONE, Flags, Floats, Positions, or_zero, sum_by
+from settlement.engine.arrays import NONE, Flags, Floats, Positions, sum_by
 
 # A difference this small beside its terms is a float's noise. Left in, it would count as
 # consumption, and could attract a whole area's UFE.
@@ -48,7 +48,7 @@ class Wiring:
 
     def gather(self, values: np.ndarray, passes_up: Flags) -> Floats:
         """Each network's total over its children and those that inner networks pass up to it."""
-        total = sum_by(values, self.child_of, self.size)
+        total = sum_by(values, self.child_of, self.size, skip_nan=True)
         for links in self.levels:
             passed = total[links.inner] * passes_up[links.inner] * links.weight[:, None]
             np.add.at(total, links.outer, passed)
@@ -106,7 +106,7 @@ def net(adjusted: Flows, wiring: Wiring, *, lacking: Flags) -> Netting:
 
     def one_stream(values: Floats) -> tuple[Floats, Floats, Floats]:
         own = np.where(settles, values[parents], 0.0)
-        counted = or_zero(values)
+        counted = values
         if withheld.any():
             counted = counted.copy()
             counted[parents] = own

@@ -1,6 +1,7 @@
 """A day of whole network trees and whole SAPS, from metered to settled energy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,19 +35,29 @@ class Result:
     """`lacking` marks where a point's own data or DLF fell short. A `provisional` point was
     settled, but on inputs of its own or of others that are still to come."""
 
-    adjusted: Flows
+    inputs: Inputs
     netting: Netting
     saps: saps.Allocation
     settled: Flows
     lacking: Flags
     provisional: Flags
 
+    @cached_property
+    def adjusted(self) -> Flows:
+        return _adjusted(self.inputs)
+
+
+def _adjusted(inputs: Inputs) -> Flows:
+    metered, dlf = inputs.metered, inputs.dlf[:, None]
+    return Flows(metered.consumption * dlf, metered.generation * dlf)
+
 
 def settle(inputs: Inputs) -> Result:
-    metered, wiring, dlf = inputs.metered, inputs.wiring, inputs.dlf[:, None]
-    adjusted = Flows(metered.consumption * dlf, metered.generation * dlf)
-    expected = inputs.active[:, None] | ~np.isnan(metered.consumption)
-    lacking = expected & (np.isnan(adjusted.consumption) | inputs.short[:, None])
+    metered, wiring, adjusted = inputs.metered, inputs.wiring, _adjusted(inputs)
+    unread = np.isnan(metered.consumption)
+    lacking = unread & inputs.active[:, None]
+    wanting = np.flatnonzero(inputs.short | np.isnan(inputs.dlf))
+    lacking[wanting] |= ~unread[wanting]
     netting = difference.net(adjusted, wiring, lacking=lacking)
     allocated = saps.allocate(
         metered,
@@ -56,7 +67,7 @@ def settle(inputs: Inputs) -> Result:
         lacking=lacking,
         unit_generation=inputs.unit_generation,
     )
-    settled = Flows(adjusted.consumption.copy(), adjusted.generation.copy())
+    settled = adjusted  # Few rows differ, and a run has no more use for them as they were.
     settled.consumption[netting.parents] = netting.settled.consumption
     settled.generation[netting.parents] = netting.settled.generation
     settled.consumption[allocated.units] = np.maximum(-allocated.allocation, 0)
@@ -70,7 +81,7 @@ def settle(inputs: Inputs) -> Result:
         unsure[netting.parents] |= netting.withheld[network]
         beneath = wiring.gather(unsure, netting.passes_up)[network] > 0
         provisional[netting.parents] |= (beneath & ~netting.passes_up[network]).any(axis=1)
-    return Result(adjusted, netting, allocated, settled, lacking, provisional)
+    return Result(inputs, netting, allocated, settled, lacking, provisional)
 
 
 def estimated_share(inputs: Inputs, result: Result, *, estimated: Floats, read: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from settlement.engine.arrays import Floats, Positions
+from settlement.engine.arrays import ROWS_IN_CACHE, Floats, Positions, row_totals
 
 
 def unaccounted(*, bulk: Floats, cross_boundary: Floats, settled: Floats) -> Floats:
@@ -18,3 +18,12 @@ def factors(ufe: Floats, consumption: Floats) -> Floats:
 def allocated(consumption: Floats, factors: Floats, area: Positions) -> Floats:
     """`area` picks each row's factors. Nothing is allocated where there is no factor."""
     return consumption * np.nan_to_num(factors)[area]
+
+
+def daily(consumption: Floats, factors: Floats, area: Positions) -> Floats:
+    """Each row's total of `allocated`, with no matrix of it."""
+    totals, known = np.empty(len(area)), np.nan_to_num(factors)
+    for first in range(0, len(area), ROWS_IN_CACHE):
+        rows = slice(first, first + ROWS_IN_CACHE)
+        totals[rows] = row_totals(consumption[rows] * known[area[rows]])
+    return totals

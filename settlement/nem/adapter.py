@@ -55,7 +55,6 @@ class NemAdapter(Adapter[Days, Day]):
         read, result, settled = worked.readings, worked.result, worked.result.settled
         share = nem.estimated_share(worked.inputs, result, estimated=read.estimated, read=read.read)
         loaded = Factors.loaded(first, last, pins)
-        allocated = loaded.allocate(points, settled.consumption)
         has_figure = pl.Series(any_by_row(~np.isnan(settled.consumption)))
         withheld = np.zeros(points.height, bool)
         network = worked.inputs.wiring.parent_of[result.netting.parents]
@@ -65,7 +64,7 @@ class NemAdapter(Adapter[Days, Day]):
             settled=~standing.BOUNDARY & has_figure,
             consumption_kwh=row_totals(settled.consumption),
             generation_kwh=row_totals(settled.generation),
-            ufe_kwh=row_totals(allocated),
+            ufe_kwh=loaded.daily(points, settled.consumption),
             estimated_share=share,
             provisional=result.provisional | incomplete,
             provisional_energy=result.provisional | incomplete,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from settlement.engine.arrays import NONE, row_totals
+from settlement.engine.arrays import NONE
 from settlement.engine.difference import Flows
 from settlement.nem import amounts, standing, ufe
 from settlement.nem.totals import KEYS, Totals, places
@@ -85,7 +85,7 @@ def _amending(
         for rows, stored in days.matrices(
             outdated.filter(ufe.BEARS_UFE, "settled"), ["consumption"]
         ):
-            daily[rows["at"].to_numpy()] = row_totals(factors.allocate(rows, stored["consumption"]))
+            daily[rows["at"].to_numpy()] = factors.daily(rows, stored["consumption"])
         return _marked(points.with_columns(ufe_kwh=daily), table)
 
     return amend

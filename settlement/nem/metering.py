@@ -174,16 +174,18 @@ class _Sums:
 
 def _layers(rows: pl.DataFrame, *wanted: pl.Expr) -> Iterator[tuple[str, Positions]]:
     """Rows of one flow among which no point comes twice, so that they can be added at once."""
-    layers = (
+    left = (
         rows.select("point", "flow", "total", "shape")
         .with_row_index("at")
         .filter(pl.col("total") != 0, *wanted)  # No value is negative, so such a day is all zeros.
-        .with_columns(layer=pl.int_range(pl.len()).over("point", "flow"))
     )
-    for (flow, _), layer in layers.sort("layer").group_by("flow", "layer", maintain_order=True):
-        in_layer = layer["at"].to_numpy()
-        for first in range(0, len(in_layer), ROWS_IN_CACHE):
-            yield flow, in_layer[first : first + ROWS_IN_CACHE]
+    for flow in (CONSUMPTION, GENERATION):
+        rest = left.filter(flow=flow)
+        while rest.height:
+            firsts = rest["point"].is_first_distinct()
+            layer, rest = rest["at"].filter(firsts).to_numpy(), rest.filter(~firsts)
+            for first in range(0, len(layer), ROWS_IN_CACHE):
+                yield flow, layer[first : first + ROWS_IN_CACHE]
 
 
 def _points(rows: pl.DataFrame) -> Positions:

@@ -90,7 +90,9 @@ def _streams(workings: Workings, points: pl.DataFrame) -> Iterator[pl.DataFrame]
     registered = pl.format("registered stream {} did not arrive", "suffix")
     yield listed(absent, "NO-STREAM", pl.when("registered").then(registered).otherwise(declared))
     aside = pl.col("set_aside")
-    mixed = ACCUMULATED & (~ACCUMULATED & ~aside).any().over("point", "flow")
+    mixed = ACCUMULATED
+    if index["days"].count():
+        mixed &= (~ACCUMULATED & ~aside).any().over("point", "flow")
     treatment = pl.when(aside).then(pl.lit("set aside for")).otherwise(pl.lit("added to"))
     yield listed(
         index.filter(mixed),

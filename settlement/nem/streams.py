@@ -62,7 +62,9 @@ def count(index: pl.DataFrame, *, rules: int = store.RULES) -> Counted:
     listed = expected.select(*KEY, "suffix", listed=True)
     known = expected.select(KEY).unique().with_columns(known=rules > 1)
     forward = pl.col("quality").is_in(["E", "N"])
-    has_intervals = (~ACCUMULATED & ~ASIDE).any().over(*KEY, "flow")
+    has_intervals = pl.lit(False)
+    if index["days"].count():
+        has_intervals = (~ACCUMULATED & ~ASIDE).any().over(*KEY, "flow")
     index = (
         index.join(listed, on=[*KEY, "suffix"], how="left", maintain_order="left")
         .join(known, on=KEY, how="left", maintain_order="left")

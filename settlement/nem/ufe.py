@@ -9,7 +9,7 @@ from django.db.models import Q
 
 from registry import bulk, timeline
 from settlement.engine import ufe
-from settlement.engine.arrays import NONE, Flags, Floats, any_by_row
+from settlement.engine.arrays import NONE, Flags, Floats, Positions, any_by_row
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata.store import RULES
 from settlement.models.prices import DaySeries
@@ -52,8 +52,14 @@ class Factors:
 
     def allocate(self, rows: pl.DataFrame, consumption: Floats) -> Floats:
         """UFE for points or totals, which have a `kind` and an `AREA`."""
+        return ufe.allocated(consumption, *self._applying(rows))
+
+    def daily(self, rows: pl.DataFrame, consumption: Floats) -> Floats:
+        return ufe.daily(consumption, *self._applying(rows))
+
+    def _applying(self, rows: pl.DataFrame) -> tuple[Floats, Positions]:
         place = np.where(flags(rows, BEARS_UFE), places(rows, self.areas), NONE)
-        return ufe.allocated(consumption, np.vstack([self.values, np.zeros(INTERVALS)]), place)
+        return np.vstack([self.values, np.zeros(INTERVALS)]), place
 
     def differing(self, other: "Factors") -> pl.DataFrame:
         areas = pl.concat([self.areas, other.areas]).unique()

@@ -12,6 +12,7 @@ from settlement.runs import figures
 SCHEMA = dict.fromkeys(["id", "group", "code", "severity", "problem"], pl.String()) | {
     "date": pl.Date()
 }
+_NONE = pl.DataFrame(schema=SCHEMA)
 MOST_RANGES_NAMED = 6
 MOST_NAMED = 5
 
@@ -28,7 +29,7 @@ def listed(
     """A gap for each of `rows`, which have an `id`, a `group` if they are points, and a `date`
     if more than one day is being settled."""
     if rows.is_empty():
-        return pl.DataFrame(schema=SCHEMA)
+        return _NONE.clone()
     return rows.with_columns(
         group=pl.col("group") if "group" in rows.columns else pl.lit(None, pl.String),
         date=pl.col("date") if "date" in rows.columns else pl.lit(None, pl.Date),
@@ -47,7 +48,7 @@ def estimates(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def joined(found: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat([pl.DataFrame(schema=SCHEMA), *found])
+    return pl.concat([_NONE, *(some for some in found if some.height)])
 
 
 def named(names: Sequence[str]) -> str:
