@@ -59,15 +59,16 @@ class Plan:
             yield self.points, self._index(self.points)
         parts, at_once = self._rows_of_parts(), max(POINTS_INDEXED // PART_SIZE.value, 1)
         for first in range(0, len(parts), at_once):
-            several = [
-                self.points[rows].cast(self.schema) for rows in parts[first : first + at_once]
-            ]
+            several = [self._unpacked(rows) for rows in parts[first : first + at_once]]
             placed = pl.concat(
                 points.select("id", day="date", part=n) for n, points in enumerate(several)
             )
             index = self._index(placed).join(placed, on=["id", "day"])
             for n, points in enumerate(several):
                 yield points.sort("date", "group", "id"), index.filter(part=n).drop("part")
+
+    def _unpacked(self, rows: pl.Series) -> pl.DataFrame:
+        return self.points[rows].cast({pl.selectors.categorical(): pl.String}).cast(self.schema)
 
     def _index(self, points: pl.DataFrame) -> pl.DataFrame:
         everything = self.replaced is None and points.height == self.points.height

@@ -76,10 +76,13 @@ def _quality_flags(index: pl.DataFrame, streams: int) -> pl.Series:
         letters[stream] = ord(quality)
     for block in store.blocks(index.filter(~ACCUMULATED)):
         spread = np.repeat(block.quality, INTERVALS // block.periods, axis=1)
+        stream, alone = block.rows["stream"].to_numpy(), block.rows["stream"].is_unique().to_numpy()
+        given, before = spread[alone], letters[stream[alone]]
+        letters[stream[alone]] = np.where(given != MISSING, given, before)
         # On the day of an exchange a stream has two rows, each missing the other's intervals.
-        row, interval = np.nonzero(spread != MISSING)
-        letters[block.rows["stream"].to_numpy()[row], interval] = spread[row, interval]
-    return pl.Series("QualityFlags", [row.tobytes().decode() for row in letters], pl.String)
+        for row, given in zip(stream[~alone], spread[~alone], strict=True):
+            np.copyto(letters[row], given, where=given != MISSING)
+    return pl.Series("QualityFlags", letters.view(f"S{INTERVALS}").ravel()).cast(pl.String)
 
 
 def rm21(query: Query) -> Iterator[pl.DataFrame]:

@@ -1,0 +1,130 @@
+"""However a run is split into parts, its figures are the same, and its cost follows its values."""
+
+import importlib
+from datetime import timedelta
+
+import polars as pl
+import pytest
+from django.apps import apps
+
+from settlement.models.runs import Run, RunPart
+from settlement.nem import standing
+from settlement.runs import files, operations, planning
+from tests.settlement.markets import DAY, point, stream
+from tests.settlement.random_market import DAYS, RandomMarket
+from tests.settlement.runs.test_random_markets import assert_settled, settle
+
+OF_THE_RUN = {"CaseID", "CreationDT", "CreationDate", "run", "runs"}
+REPORTS = [
+    *(["energy", "--by", "interval", "--detail"], ["amounts", "--by", "day", "--detail"]),
+    *(["gaps", "--detail"], ["statement"], ["rm16"], ["rm17"], ["rm21"], ["rm27"], ["rm43"]),
+    *(["rm51"], ["rm11"], ["rm16", "--participant", "RETAILA"]),
+]
+
+
+def days(count):
+    return [DAY + timedelta(days=n) for n in range(count)]
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_days_settled_in_one_part_agree_with_exact_fractions(cli, write, seed):
+    market = RandomMarket(seed)
+    run = settle(cli, write, market.files())
+    assert run["parts"] == {"done": 1}
+    assert_settled(cli, market.answers())
+    cli("runs", "recompute", run["run"])
+
+
+def test_a_market_planned_in_slices_agrees_with_exact_fractions(cli, write, monkeypatch):
+    monkeypatch.setenv("GATEMETER_PART_SIZE", "12")
+    monkeypatch.setattr(standing, "NMIS_AT_ONCE", 17)
+    monkeypatch.setattr(planning, "POINTS_INDEXED", 24)
+    market = RandomMarket(4)
+    assert settle(cli, write, market.files())["parts"]["done"] > 4
+    assert_settled(cli, market.answers())
+
+
+@pytest.mark.slow
+def test_every_report_is_the_same_from_days_together_and_days_apart(cli, write):
+    def reports():
+        asked = ["--from", DAYS[0], "--to", DAYS[1], "--format", "csv"]
+        return [
+            [{k: v for k, v in row.items() if k not in OF_THE_RUN} for row in rows]
+            for rows in (cli("report", *report, *asked).rows for report in REPORTS)
+        ]
+
+    settle(cli, write, RandomMarket(5).files())
+    together = reports()
+    for day in DAYS:
+        cli("settle", "--from", day, "--to", day)
+    assert sum(map(bool, together)) >= len(REPORTS) - 1
+    for report, one, other in zip(REPORTS, together, reports(), strict=True):
+        assert one == other, report
+
+
+def test_a_month_takes_no_more_files_than_two_days(market):
+    market.load([point(1)], [stream(1, [1] * 48, day=day) for day in days(30)])
+    counts = []
+    for last in (days(2)[-1], days(30)[-1]):
+        market.cli("settle", "--from", DAY, "--to", last)
+        run = Run.objects.latest("pk")
+        counts.append(len(files.default_storage.listdir(f"{run.folder}/{DAY}")[1]))
+        assert files.default_storage.listdir(run.folder)[0] == [str(DAY)]
+    assert counts[1] <= counts[0]
+    assert [row["consumption_kwh"] for row in market.rows("report", "energy")] == ["48.000000"] * 30
+
+
+def test_a_point_settled_as_read_keeps_no_intervals_and_outlives_its_readings(market):
+    points = [point(1, parent="A"), point(2, child="A", dlf="TWO"), point(3, dlf="ODD")]
+    market.load(points)
+    market.load(streams=[stream(1, 10), stream(2, [3] * 48), stream(2, 1, "E2"), stream(3, 1)])
+    run = market.settle("--format", "json").json["run"]
+    assert files.read(RunPart.objects.get().files["intervals"]).height == 288  # The parent's.
+
+    def intervals():
+        rows = market.rows("report", "energy", "--by", "interval", "--run", run)
+        assert len(rows) == 3 * 288
+        return {(row["id"][-1], row["consumption_kwh"]) for row in rows}
+
+    # The child is (3 / 6 + 1) x 2, and comes off the parent's 10.
+    by_hand = {("1", "7.000000"), ("2", "3.000000"), ("3", "1.043700")}
+    assert intervals() == by_hand
+    loaded = next(row for row in market.rows("imports") if "NEM12" in row["file"])
+    market.cli("withdraw-import", loaded["import"])
+    market.load([point(3, dlf="TWO")], [stream(2, 9), stream(3, 9)])
+    assert intervals() == by_hand
+
+
+def test_looking_for_stale_days_reads_only_those_that_something_arrived_for(market, monkeypatch):
+    market.load([point(1)], [stream(1, 1, day=day) for day in days(6)])
+    for day in days(6):
+        market.cli("settle", "--from", day, "--to", day)
+
+    def stale():
+        scanned, real = set(), files.scan
+        with monkeypatch.context() as patched:
+            patched.setattr(files, "scan", lambda name: scanned.add(name) or real(name))
+            found = [row["date"] for row in market.rows("runs", "stale")]
+        return found, {name.split("/")[2] for name in scanned}
+
+    third, fifth = str(days(3)[-1]), str(days(5)[-1])
+    market.load(streams=[stream(1, 2, day=days(3)[-1])])
+    assert stale() == ([third], {third})
+    # The fifth day was marked fresh by that look, which must not hide what comes later.
+    market.load(streams=[stream(1, 2, day=days(5)[-1])])
+    assert stale() == ([third, fifth], {third, fifth})
+    market.load(streams=[stream(1, 1, day=days(3)[-1])])
+    assert stale()[0] == [fifth]
+
+
+def test_a_run_left_unfinished_in_format_1_is_planned_again_from_its_own_pins(market):
+    market.load([point(1, dlf="TWO")], [stream(1, 1)])
+    run = operations.create(first=DAY, last=DAY)
+    Run.objects.update(format_version=1, state=Run.State.FAILED)
+    unreadable = files.write(run.folder, "plan", pl.DataFrame({"id": ["of format 1"]}))
+    RunPart.objects.update(inputs={"plan": unreadable, "index": unreadable})
+    market.load(streams=[stream(1, 5)])
+    upgrade = importlib.import_module("settlement.migrations.0006_days_together")
+    upgrade.restart_unfinished_runs(apps, None)
+    market.cli("runs", "retry", run.pk)
+    assert market.energy() == {1: (576, 0, 0)}
