@@ -79,7 +79,8 @@ def _run_rules(cases: Sequence[Case]) -> None:
     adapter, drafts = cases[0].adapter, [case.draft for case in cases]
     adapter.follow_on(drafts)
     adapter.surround(drafts)
-    world = catalogue.world_type(adapter.market)(_before_and_after(drafts))
+    today = min(case.day for case in cases)
+    world = catalogue.world_type(adapter.market)(_before_and_after(drafts), today=today)
     for row in faults.introduced(world).drop("detail").iter_rows(named=True):
         case = cases[row.pop("world")]
         case.blame(Fault(**row))

@@ -167,6 +167,10 @@ class NemWorld(World):
             return pl.DataFrame(schema={name: table.schema[name] for name in columns})
         return queries.read(table, version=self.version, columns=columns)
 
+    @staticmethod
+    def starts_a_year(day: pl.Expr) -> pl.Expr:
+        return (day.dt.month() == 7) & (day.dt.day() == 1)
+
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         if Role.FRMP in rule.concerns:
             return pl.col("frmp"), pl.lit("FRMP")
@@ -221,7 +225,8 @@ class NemWorld(World):
     def _loaded(self) -> dict[str, dict[str, list[Period]]]:
         loss_codes = self._codes(LOSS_CODES, "dlf")
         if loss_codes["distributor"].count():  # Some may be New Zealand's.
-            loss_codes = queries.nem_loss_factors(version=self.version)
+            factors = queries.nem_loss_factors(version=self.version)
+            loss_codes = self.running_on(factors, ["loss_code"])
         networks = self._codes(EMBEDDED_NETWORKS, PARENT_OF, CHILD_OF).to_dicts()
         roles = self._roles.to_dicts()
         return {

@@ -9,7 +9,7 @@ import polars as pl
 
 from registry import installation, queries, references, timeline
 from registry.markets import Market
-from registry.tables import DatedTable
+from registry.tables import LOSS_CODES, TNIS, DatedTable
 from registry.timeline import Period
 from validation.rules.base import Rule
 
@@ -39,9 +39,10 @@ class World:
         start: date = timeline.ALWAYS,
         end: date = timeline.OPEN,
         version: int | None = None,
+        today: date | None = None,
     ) -> None:
         self.is_whole = frames is None
-        self.start, self.end, self.version = start, end, version
+        self.start, self.end, self.version, self.today = start, end, version, today
         self._frames = dict(frames or {})
         self._has_rows: dict[DatedTable, bool] = {}
 
@@ -64,8 +65,23 @@ class World:
         if used.is_empty():
             return pl.DataFrame(schema=table.schema)
         if self.is_whole:
-            return queries.read(table, version=self.version)
-        return queries.read_among(table, table.key[0], used.unique().to_list())
+            rows = queries.read(table, version=self.version)
+        else:
+            rows = queries.read_among(table, table.key[0], used.unique().to_list())
+        return self.running_on(rows, table.key) if table in (TNIS, LOSS_CODES) else rows
+
+    def running_on(self, factors: pl.DataFrame, key: Collection[str]) -> pl.DataFrame:
+        """Factors come a year at a time, so a company's code outlasts the year that it has."""
+        if self.today is None or self.owner is None:
+            return factors
+        end = pl.col("end")
+        runs_on = (end == end.max().over(key)) & (end > self.today) & self.starts_a_year(end)
+        return factors.with_columns(end=pl.when(runs_on).then(timeline.OPEN).otherwise(end))
+
+    @staticmethod
+    def starts_a_year(day: pl.Expr) -> pl.Expr:
+        """Whether a year of loss factors may begin on that day."""
+        return day.is_not_null()
 
     @cached_property
     def owner(self) -> str | None:
@@ -115,7 +131,7 @@ class World:
         for field in [*changed, *(["nsp"] if "poc" in changed else [])]:
             if table := self._unjudged.get((field, period.get(field) or "")):
                 rule = "NZ-LOSS-CODE" if field == "loss_code" else "REF-UNKNOWN"
-                yield rule, f"the {table} table is empty"
+                yield rule, f"the {table.replace('_', ' ')} table is empty"
 
     def responsible(self, rule: Rule) -> tuple[pl.Expr, pl.Expr]:
         """The participant and the role that answer for a rule's faults, unless it names them."""

@@ -21,9 +21,10 @@ def on_day(market: Market, day: date) -> pl.DataFrame:
     return faults.find(world).select(COLUMNS).unique(maintain_order=True)
 
 
-def on_any_day(market: Market, *, version: int) -> pl.DataFrame:
+def on_any_day(market: Market, *, version: int, today: date | None = None) -> pl.DataFrame:
     """Every fault, past and future, for `from_day` and `ended_by`."""
-    return faults.find(catalogue.world_type(market)(version=version)).with_columns(
+    world = catalogue.world_type(market)(version=version, today=today)
+    return faults.find(world).with_columns(
         pl.col("participant", "role", "detail").fill_null(""), market=pl.lit(str(market))
     )
 
@@ -55,7 +56,7 @@ def from_day(found: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def looking_ahead(market: Market, day: date) -> pl.DataFrame:
     """`from_day` as COLUMNS with `from` and `to`."""
-    found = on_any_day(market, version=queries.latest_version())
+    found = on_any_day(market, version=queries.latest_version(), today=day)
     shown = from_day(found, day).select(*COLUMNS, *timeline.inclusive_dates())
     return shown.with_columns(pl.col("participant", "role").replace("", None))
 

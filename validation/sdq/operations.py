@@ -46,7 +46,7 @@ def refresh(*, today: date) -> Refreshed:
     today = max(today, last.day) if last else today
     version, readings = latest_version(), readings_version()
     # The rules run before the lock is taken, so that requests do not wait for them.
-    faults = pl.concat(checks.on_any_day(market, version=version) for market in Market)
+    faults = pl.concat(checks.on_any_day(market, version=version, today=today) for market in Market)
     found = checks.from_day(faults, today).unique(IDENTITY, keep="first", maintain_order=True)
     found = found.with_columns(message=_for_its_participant())
     with exclusive():

@@ -1,8 +1,12 @@
 """An empty code table checks nothing, and a company's own installation knows only some codes."""
 
 import json
+from datetime import date
 
 import pytest
+
+from validation.models.findings import Finding
+from validation.sdq import operations
 
 NMIS = """nmi,from,status,classification,tni,dlf,embedded_network_parent,embedded_network_child,\
 frmp,lr,lnsp
@@ -94,6 +98,35 @@ def test_a_loaded_code_that_has_ended_is_still_an_error(cli, load):
     load(NMIS)
     load("tni,region,to\nNDU1,NSW1,2025-06-30\n")
     assert [severity for _, severity, _ in found(cli, code=1)].count("error") == 4
+
+
+@pytest.mark.parametrize(
+    ("is_own", "last_day", "errors"),
+    [
+        (True, "2026-06-30", []),
+        (True, "2025-06-30", ["REF-UNKNOWN"]),
+        (True, "2026-02-28", ["REF-UNKNOWN"]),
+        (False, "2026-06-30", ["REF-UNKNOWN"]),
+    ],
+)
+def test_a_companys_codes_outlast_this_years_factors(cli, load, check, is_own, last_day, errors):
+    if is_own:
+        cli("setup", "--participant", "ENMONE", "--role", "ENM")
+    load(NMIS)
+    load(f"tni,region,to\nNDU1,NSW1,{last_day}\n")
+    load(f"loss_code,distributor,factor,to\nBL0A,CNRGYP,1.05,{last_day}\n")
+    assert rules(check(2020, "ENMONE", "4001000023", **CHILD), "errors") == errors
+    operations.refresh(today=date(2025, 8, 18))
+    assert sorted({one.rule for one in Finding.objects.filter(severity="error")}) == errors
+
+
+def test_a_new_zealand_companys_loss_code_outlasts_its_factor_until_that_has_ended(cli, load):
+    cli("setup", "--participant", "CTCT", "--role", "TRADER")
+    load(ICPS)
+    load("loss_code,distributor,factor,to\nLV,VECT,1.07,2026-03-31\n")
+    for today, faults in ((date(2026, 3, 31), 0), (date(2026, 4, 1), 2)):
+        operations.refresh(today=today)
+        assert Finding.objects.filter(rule="NZ-LOSS-CODE").count() == faults
 
 
 def test_the_sga_rule_is_unchecked_until_the_frmp_is_loaded(cli, load, check):
