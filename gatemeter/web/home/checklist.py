@@ -8,9 +8,10 @@ from django.db.models import Max, Min
 
 from gatemeter.web import roles
 from gatemeter.web.home.sites import Site
+from registry import queries
 from registry.codes import Role
 from registry.markets import Market
-from registry.tables import ICPS, NMIS
+from registry.tables import ICPS, LOSS_CODES, NMIS
 from registry.trees import Kind
 from settlement.models.meterdata import MeterBatch, MeterSegment
 from settlement.runs import queries as runs
@@ -29,12 +30,12 @@ class Step:
 
 def steps(held: Collection[str], sites: list[Site], *, unknown_codes: int) -> list[Step]:
     """None once the first result is there: a run, a network's balance or a SAPS."""
-    if runs.complete().exists():
+    has_saps = any(site.kind is Kind.SAPS and site.size for site in sites)
+    if _has_settled(needs_factor=not has_saps):
         return []
     in_nem = Market.NEM in roles.markets_of(set(held))
     has_points = NMIS.rows.exists() or ICPS.rows.exists()
     has_readings = MeterBatch.objects.exists()
-    has_saps = any(site.kind is Kind.SAPS and site.size for site in sites)
     has_network = any(site.kind is not Kind.SAPS for site in sites)
     points = Step("Load your sites", _sites_advice(held, in_nem), UPLOAD, has_points)
     files = "NEM12 or NEM13 files" if in_nem else "EIEP files"
@@ -65,6 +66,14 @@ def steps(held: Collection[str], sites: list[Site], *, unknown_codes: int) -> li
         advice = "Then reconcile AEMO's RM16 with it." if in_nem else "It gives your purchases."
         listed = [points, readings, codes, Step("Settle some days", advice, _first_run(), False)]
     return [] if listed[-1].done else listed
+
+
+def _has_settled(*, needs_factor: bool) -> bool:
+    """The nights make runs unasked, and those from before any loss factor settle nothing."""
+    if not needs_factor:
+        return runs.complete().exists()
+    since = queries.history_of(LOSS_CODES).aggregate(first=Min("history_date"))["first"]
+    return since is not None and runs.complete().filter(created_at__gte=since).exists()
 
 
 def _first_run() -> str:

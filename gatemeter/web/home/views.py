@@ -14,12 +14,13 @@ from gatemeter.web.charts import Chart, Series
 from gatemeter.web.home import checklist, nights, sites
 from gatemeter.web.pages import Page
 from gatemeter.web.points import unknown_codes
+from gatemeter.web.settlement import before_losses
 from registry import installation
 from registry.access import Viewer
 from registry.codes import Role
 from registry.markets import Market
 from registry.models import Change
-from registry.tables import ICPS, NMIS
+from registry.tables import ICPS, LOSS_CODES, NMIS
 from settlement.models.runs import Run
 from settlement.nz import deadlines
 from settlement.prices import queries as prices
@@ -31,6 +32,8 @@ from validation.sdq import queries as sdq
 
 MOST_ROWS = 6
 MONEY_GAPS = ["NO-PRICE", "NO-TLF"]
+# A network that is withheld for want of meter data has a gap of that kind too.
+FACTOR_GAPS = [*before_losses.GAP_CODES, "WITHHELD"]
 TREND_DAYS = 90
 MARKET_NAMES = {Market.NEM: "Australia", Market.NZ: "New Zealand"}
 OPERATOR_TASKS = {
@@ -157,10 +160,13 @@ class LatestRuns(Page):
         count, first = 0, []
         # Someone who has loaded no price is asking about energy, unless a final was refused.
         energy_only = run.state == Run.State.COMPLETE and not prices.any_loaded()
+        metered_only = run.state == Run.State.COMPLETE and not LOSS_CODES.rows.exists()
         for days in results.whole(run) if run.gaps else ():
             gaps = summaries.gaps_for(days, self.viewer).filter(severity=Severity.GAP.value)
             if energy_only and (unpriced := gaps["code"].is_in(MONEY_GAPS)).any():
                 gaps, summary["unpriced"] = gaps.filter(~unpriced), True
+            if metered_only and gaps["code"].is_in(before_losses.GAP_CODES).any():
+                gaps, summary["no_factor"] = gaps.filter(~pl.col("code").is_in(FACTOR_GAPS)), True
             count += gaps.height
             first += gaps.head(MOST_ROWS).to_dicts()
         return summary | {"finished": True, "count": count, "gaps": first[:MOST_ROWS]}

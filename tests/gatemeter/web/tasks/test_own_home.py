@@ -92,6 +92,21 @@ def test_the_menu_and_checklist_follow_market_and_role(company, role, has, lacks
     assert to_do(home)[-1] == last_step
 
 
+def test_a_run_before_any_loss_factor_is_one_note_and_no_first_result(company, load, cli):
+    ann = company("BIGRET", "FRMP")
+    load(NMIS)
+    load(READINGS)
+    settle = ("settle", "--from", "2025-07-01", "--to", "2025-07-01")
+    cli(*settle)
+    latest = ann.open("/latest-runs/").text
+    assert latest.count("No loss factors are loaded") == 1
+    assert "DLF" not in latest and "meter data is missing" in latest
+    load("loss_code,factor\nBL0A,1.05\n")
+    assert to_do(ann.open("/"))[-1] == "Settle some days"
+    cli(*settle)
+    assert to_do(ann.open("/")) == []
+
+
 def test_unknown_codes_are_added_together_and_a_loss_code_waits_for_its_factor(company, load, cli):
     ann = company("ENMONE", "ENM")
     load(NMIS)
