@@ -155,8 +155,12 @@ def _coarseness(points: pl.DataFrame, index: pl.DataFrame) -> pl.DataFrame:
 def _as_read(worked: workings.Workings, has_figure: Flags) -> AsRead:
     plain, result = worked.readings.plain.copy(), worked.result
     plain[result.netting.parents] = plain[result.saps.units] = False
-    streams = worked.readings.index.filter(~pl.col("set_aside"), pl.col("total") != 0)
-    return AsRead(plain, np.where(has_figure, worked.inputs.dlf, np.nan), streams)
+    read = worked.readings
+    streams = read.index.filter(~ACCUMULATED, ~pl.col("set_aside"), pl.col("total") != 0)
+    factors = np.where(has_figure, worked.inputs.dlf, np.nan)
+    return AsRead(
+        plain, factors, pl.concat([streams, read.evens], how="diagonal_relaxed"), read.weights
+    )
 
 
 ADAPTER = NemAdapter()

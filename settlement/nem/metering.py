@@ -19,6 +19,7 @@ from settlement.runs.adapter import Pins
 
 MILLION = 1e6
 STREAM = ["day", "id", "suffix", "flow"]
+EVENS = {"point": pl.UInt32(), "flow": pl.String(), "shape": pl.Int64(), "even": pl.Float64()}
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Readings:
 
     `absent` is as there, for active points. An interval is missing from `metered` when an expected
     stream lacks it. `read` and `estimated` are each point's kWh for the day, on both flows.
-    The `plain` points are just the sum of their streams in `index`, spread evenly, or have no data.
+    The `plain` points are just the sum of their interval streams in `index` and then of their
+    `evens`, each times its row of `weights`, or have no data.
     """
 
     index: pl.DataFrame
@@ -38,6 +40,7 @@ class Readings:
     read: Floats
     estimated: Floats
     plain: Flags
+    evens: pl.DataFrame
 
 
 def read(
@@ -97,7 +100,7 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
         .group_by("periods", maintain_order=True)
     ):
         sums.add_intervals(store.values(alike))
-    sums.add_accumulations(used.filter(ACCUMULATED))
+    evens = sums.add_accumulations(used.filter(ACCUMULATED))
     places = counted.index.select("id", "day", "point").unique("point")
     incomplete, absent = (
         found.join(places, on=["id", "day"], maintain_order="left")
@@ -110,9 +113,9 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
     read, estimated = sums.read / MILLION, sums.estimated / MILLION
     plain = np.ones(len(is_unit), bool)
     plain[_points(incomplete)] = False
-    plain[_points(used.filter(ACCUMULATED | shaping.PROFILED | pl.col("trimmed")))] = False
+    plain[_points(used.filter("trimmed"))] = False
     return Readings(
-        counted.index, absent, rows.weights, metered, sums.exact, read, estimated, plain
+        counted.index, absent, rows.weights, metered, sums.exact, read, estimated, plain, evens
     )
 
 
@@ -138,7 +141,8 @@ class _Sums:
         at = np.flatnonzero(rows["trimmed"].to_numpy())
         block.values[at] *= block.quality[at] != ESTIMATE
         shape = rows["shape"].to_numpy()
-        for flow, at in _layers(rows):
+        # No value is negative, so a day that adds up to nothing is all zeros.
+        for flow, at in _layers(rows, pl.col("total") != 0):
             energy = _spread(block.values[at] / (MILLION * span), span)
             if (shape[at] != NONE).any():
                 energy *= self.weights[shape[at]]
@@ -151,34 +155,44 @@ class _Sums:
         exact = block.values[at].astype(self.exact.dtype) * periods * self.scale
         np.add.at(self.exact, self.unit_row[point[at]], _spread(exact, span))
 
-    def add_accumulations(self, rows: pl.DataFrame) -> None:
+    def add_accumulations(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Returns what it added, in order: each `point`, `flow`, `shape` and `even` kWh."""
+        if rows.is_empty():
+            return pl.DataFrame(schema=EVENS)
         point, total, days = _points(rows), rows["total"].to_numpy(), rows["days"].to_numpy()
         share, shape = rows["day_share"].to_numpy(), rows["shape"].to_numpy()
         today = np.where(shape == NONE, total / days, total * share)
-        for flow, matrix in self.flows.items():
+        found = []
+        for flow in self.flows:
             at = (rows["flow"] == flow).to_numpy() & (shape == NONE)
-            daily = np.bincount(point[at], today[at], len(matrix))
+            daily = np.bincount(point[at], today[at])
             held = np.flatnonzero(daily)
-            matrix[held] += (daily[held] / (MILLION * INTERVALS))[:, None]
-        for flow, at in _layers(rows, shaping.PROFILED):
-            even = today[at] / (MILLION * INTERVALS)
-            self.flows[flow][point[at]] += self.weights[shape[at]] * even[:, None]
+            found.append(_evens(held, flow, np.full(len(held), NONE), daily[held]))
+            at = (rows["flow"] == flow).to_numpy() & (shape != NONE)
+            found.append(_evens(point[at], flow, shape[at], today[at]))
+        evens = pl.concat(found)
+        owner, weight, even = (evens[name].to_numpy() for name in ("point", "shape", "even"))
+        for flow, at in _layers(evens):
+            self.flows[flow][owner[at]] += self.weights[weight[at]] * even[at, None]
         np.add.at(self.read, point, today)
         np.add.at(self.estimated, point, today * (rows["quality"] != "A").to_numpy())
         for row in self._unit_generation(rows):
             self.exact[self.unit_row[point[row]]] += int(total[row]) * self.scale // int(days[row])
+        return evens
 
     def _unit_generation(self, rows: pl.DataFrame) -> Positions:
         return np.flatnonzero(self.is_unit[_points(rows)] & (rows["flow"] == GENERATION).to_numpy())
 
 
+def _evens(point: Positions, flow: str, shape: Positions, millionths: Floats) -> pl.DataFrame:
+    even = millionths / (MILLION * INTERVALS)
+    rows = pl.DataFrame({"point": point, "shape": shape, "even": even})
+    return rows.with_columns(flow=pl.lit(flow)).select(list(EVENS)).cast(pl.Schema(EVENS))
+
+
 def _layers(rows: pl.DataFrame, *wanted: pl.Expr) -> Iterator[tuple[str, Positions]]:
     """Rows of one flow among which no point comes twice, so that they can be added at once."""
-    left = (
-        rows.select("point", "flow", "total", "shape")
-        .with_row_index("at")
-        .filter(pl.col("total") != 0, *wanted)  # No value is negative, so such a day is all zeros.
-    )
+    left = rows.with_row_index("at").filter(True, *wanted).select("at", "point", "flow")
     for flow in (CONSUMPTION, GENERATION):
         rest = left.filter(flow=flow)
         while rest.height:

@@ -1,8 +1,8 @@
 """A part's figures interval by interval, in storage.
 
-Most points settle as their readings times a loss factor. Meter data never changes, so for those
-only the places of the readings are kept. The arithmetic of `_from_readings` is part of the format:
-changing it would change runs that are already stored.
+Most points settle as their readings, times any load profile, times a loss factor. Meter data never
+changes, so for those only the places of the readings are kept, with the weights and the factor. The
+arithmetic of `_from_readings` is part of the format: changing it would change stored runs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from marketfiles.common.readings import MILLIONTHS
-from settlement.engine.arrays import Flags, Floats, Positions
+from settlement.engine.arrays import NONE, Flags, Floats, Positions
 from settlement.meterdata import store
 from settlement.runs import files
 
@@ -24,6 +24,8 @@ STREAM = {
     "segment": pl.Int32(),
     "row": pl.Int32(),
     "periods": pl.Int32(),
+    "shape": pl.Int32(),
+    "even": pl.Float64(),
 }
 
 
@@ -31,34 +33,44 @@ STREAM = {
 class AsRead:
     """The `points` whose figures are the sum of their `streams`, in order, times their `factors`.
 
-    `streams` has the columns of `STREAM`. A point with no figure at all has the factor NaN.
+    `streams` has the columns of `STREAM`. One is a row of stored readings, spread evenly, or else
+    has no `periods` and the same `even` kWh in each interval. Either is multiplied by the row of
+    `weights` that its `shape` picks. A point with no figure at all has the factor NaN.
     """
 
     points: Flags
     factors: Floats
     streams: pl.DataFrame
+    weights: Floats
 
 
 def write(folder: str, matrices: Mapping[str, Floats], as_read: AsRead | None) -> dict[str, str]:
     """`sources` is the file to give to `read`. Each matrix is one flat column of `intervals`."""
     size = len(next(iter(matrices.values())))
     if as_read is None:
-        as_read = AsRead(np.zeros(size, bool), np.ones(size), pl.DataFrame(schema=STREAM))
+        nobody = np.zeros(size, bool)
+        as_read = AsRead(nobody, np.ones(size), pl.DataFrame(schema=STREAM), np.ones(0))
     kept = ~as_read.points
     flat = pl.DataFrame({name: matrix[kept].reshape(-1) for name, matrix in matrices.items()})
     intervals = files.write(folder, "intervals", flat, row_group=VALUES_PER_ROW_GROUP)
+    streams = as_read.streams.filter(as_read.points[as_read.streams["point"].to_numpy()])
+    stored = {"intervals": intervals}
+    if (streams["shape"] != NONE).any():
+        weights = pl.DataFrame({"weight": as_read.weights.reshape(-1)})
+        stored["weights"] = files.write(folder, "weights", weights)
     points = pl.DataFrame({"factor": as_read.factors, "kept": kept}).with_row_index("point")
     places = points.with_columns(
-        kept=pl.when("kept").then(pl.col("kept").cum_sum() - 1), intervals=pl.lit(intervals)
+        kept=pl.when("kept").then(pl.col("kept").cum_sum() - 1),
+        intervals=pl.lit(intervals),
+        weights=pl.lit(stored.get("weights"), pl.String),
     )
-    streams = as_read.streams.filter(as_read.points[as_read.streams["point"].to_numpy()])
     sources = places.join(
         streams.select(list(STREAM)).cast(pl.Schema(STREAM)),
         on="point",
         how="left",
         maintain_order="left_right",
     )
-    return {"intervals": intervals, "sources": files.write(folder, "sources", sources)}
+    return stored | {"sources": files.write(folder, "sources", sources)}
 
 
 def read(
@@ -74,7 +86,10 @@ def read(
     if kept.height == len(rows):
         return found
     streams = sources.filter(pl.col("flow").is_in(list(found)))
-    matrices = _from_readings(streams, points["factor"].to_numpy(), list(found), periods)
+    weights = np.ones((1, periods))
+    if weighted := points["weights"][0]:
+        weights = files.read(weighted)["weight"].to_numpy().reshape(-1, periods)
+    matrices = _from_readings(streams, weights, points["factor"].to_numpy(), list(found))
     for name, matrix in matrices.items():
         matrix[kept["at"].to_numpy()] = found[name]
     return matrices
@@ -89,18 +104,25 @@ def _kept(
 
 
 def _from_readings(
-    streams: pl.DataFrame, factors: Floats, flows: list[str], periods: int
+    streams: pl.DataFrame, weights: Floats, factors: Floats, flows: list[str]
 ) -> dict[str, Floats]:
+    periods = weights.shape[1]
     matrices = {flow: np.zeros((len(factors), periods)) for flow in flows}
     streams = streams.with_columns(
         layer=pl.int_range(pl.len()).over("at", "flow"), quality=pl.lit("A")
     )
-    for _, alike in streams.sort("periods").group_by("periods", maintain_order=True):
-        span = periods // alike["periods"][0]
-        kwh = store.values(alike).values / (MILLIONTHS * span)
+    in_order = streams.sort("periods", nulls_last=True)
+    for (count,), alike in in_order.group_by("periods", maintain_order=True):
+        span = periods // (count or 1)
+        if count:
+            kwh = store.values(alike).values / (MILLIONTHS * span)
+        else:
+            kwh = alike["even"].to_numpy()[:, None]
         layers = alike.with_row_index("read").sort("layer")
         for (flow, _), layer in layers.group_by("flow", "layer", maintain_order=True):
             spread = np.repeat(kwh[layer["read"].to_numpy()], span, axis=1)
+            if (layer["shape"] != NONE).any():
+                spread *= weights[layer["shape"].to_numpy()]
             matrices[flow][layer["at"].to_numpy()] += spread
     for matrix in matrices.values():
         matrix *= factors[:, None]

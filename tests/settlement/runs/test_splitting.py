@@ -3,15 +3,17 @@
 import importlib
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 from django.apps import apps
 
 from settlement.models.runs import Run, RunPart
-from settlement.nem import standing
-from settlement.runs import files, operations, planning
-from tests.settlement.markets import DAY, point, stream
+from settlement.nem import standing, workings
+from settlement.runs import files, operations, planning, results
+from tests.settlement.markets import DAY, accumulation, point, stream
 from tests.settlement.random_market import DAYS, RandomMarket
+from tests.settlement.runs.test_profiles import AREAS, RISING, rm20
 from tests.settlement.runs.test_random_markets import assert_settled, settle
 
 OF_THE_RUN = {"CaseID", "CreationDT", "CreationDate", "run", "runs"}
@@ -93,6 +95,21 @@ def test_a_point_settled_as_read_keeps_no_intervals_and_outlives_its_readings(ma
     market.cli("withdraw-import", loaded["import"])
     market.load([point(3, dlf="TWO")], [stream(2, 9), stream(3, 9)])
     assert intervals() == by_hand
+
+
+def test_profiled_points_keep_no_intervals_either_and_read_back_bit_for_bit(market):
+    reads = [accumulation(2, 96, days=1), accumulation(3, 7, days=3, direction="I")]
+    streams = [stream(1, [10] * 48), stream(1, "0.3", "E2"), stream(3, [7] * 96)]
+    profiles = {"nslp": rm20([RISING]), "five": rm20([RISING], name="5MLP")}
+    market.load([point(n, dlf="ODD") for n in (1, 2, 3)], streams, reads, tnis=AREAS, **profiles)
+    day = results.day_of(operations.settle(first=DAY, last=DAY), DAY)
+    assert files.read(RunPart.objects.get().files["intervals"]).is_empty()
+    [(_, stored)] = day.matrices(day.points)
+    worked = workings.of(day, ids=day.points["id"].to_list()).result.settled
+    assert np.array_equal(stored["consumption"], worked.consumption)
+    assert np.array_equal(stored["generation"], worked.generation)
+    # 96 kWh over a profile that adds up to 480, whose sixth value is 3.
+    assert stored["consumption"][1, 5] == pytest.approx(96 * 3 / 480 * 1.0437)
 
 
 def test_looking_for_stale_days_reads_only_those_that_something_arrived_for(market, monkeypatch):
