@@ -26,6 +26,7 @@ from registry.merging import Rows
 from registry.tables import METERS, NMIS
 from registry.tables.addresses import packed
 from registry.tables.children import CHILDREN, PARENT_FACTS
+from registry.tables.metering import as_registered
 from registry.timeline import Period
 
 
@@ -282,6 +283,7 @@ class _Sheet:
         if "meter_serial" not in self.frame.columns or not self.frame["meter_serial"].count():
             return []
         listed = self.frame.drop_nulls("meter_serial").rename({"meter_serial": "serial"})
+        listed = as_registered(listed)
         known = partial.timelines(METERS, listed.select(METERS.key), self.queued)
         meters: dict[tuple[str, str], list[Period]] = defaultdict(list)
         for row in listed.iter_rows(named=True):

@@ -47,6 +47,7 @@ def rows_of(table: DatedTable, frame: pl.DataFrame, *, name: str, reported: bool
     """Checks a typed frame with `line` and the table's own columns, whose dates are inclusive."""
     problems = Problems()
     frame = table.packed.pack(frame) if table.packed else frame
+    frame = table.respelt(frame) if table.respelt else frame
     first = pl.col("from") if "from" in frame.columns else pl.lit(None, pl.Date)
     last = pl.col("to") if "to" in frame.columns else pl.lit(None, pl.Date)
     frame = frame.with_columns(

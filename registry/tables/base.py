@@ -37,7 +37,8 @@ class DatedTable:
 
     `derived` fields are stored, but worked out from the others on every write. `faults` finds
     malformed rows that no single cell shows, as `line` and `message`. `shown` columns are
-    exported but not stored. `generic` is as in `Layout`.
+    exported but not stored. `generic` is as in `Layout`. `respelt` gives a file's keys the
+    spelling under which they are stored.
     """
 
     kind: str
@@ -48,6 +49,7 @@ class DatedTable:
     faults: Callable[[pl.DataFrame], pl.DataFrame] | None = None
     generic: bool = False
     packed: Packed | None = None
+    respelt: Callable[[pl.DataFrame], pl.DataFrame] | None = None
 
     @property
     def key(self) -> tuple[str, ...]:

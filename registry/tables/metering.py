@@ -1,13 +1,17 @@
 """Meters, registers and datastreams. Aliases are the names that MSATS gives the same fields."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+import polars as pl
+
 from marketfiles.common.cells import Choice, Code, Date, Nmi, Number, Text
 from marketfiles.common.layouts import Column
 from registry import models
+from registry.tables.addresses import NMIS_PER_QUERY
 from registry.tables.base import FROM, TO, DatedTable
 
 CURRENT, REMOVED, ACTIVE, INACTIVE = "C", "R", "A", "I"
@@ -25,14 +29,59 @@ class Quantity(Number):
         return super().parse(text).quantize(Decimal("1e-5"), ROUND_HALF_UP)
 
 
+@dataclass(frozen=True)
+class Label(Code):
+    """A code that is often all digits, and so may have been saved as 12.0."""
+
+    def parse(self, text: str) -> str:
+        return super().parse(re.sub(r"^([0-9]+)[.,]0+$", r"\1", text))
+
+
+@dataclass(frozen=True)
+class Dials(Text):
+    """Digits before and after the point, like 6.3, which a spreadsheet may save as 6,3."""
+
+    def parse(self, text: str) -> str:
+        return super().parse(re.sub(r"^([0-9]+),([0-9]+)$", r"\1.\2", text))
+
+
+def as_registered(rows: pl.DataFrame) -> pl.DataFrame:
+    """Gives a stored serial or register back the first zeros that a spreadsheet dropped."""
+    rows = _with_zeros(rows, models.Meter, "serial", within=["nmi"])
+    if "register" in rows.columns:
+        rows = _with_zeros(rows, models.Register, "register", within=["nmi", "serial"])
+    return rows
+
+
+def _with_zeros(rows: pl.DataFrame, model: Any, name: str, *, within: list[str]) -> pl.DataFrame:
+    key = [*within, name]
+    nmis = rows.filter(pl.col(name).str.contains("^[1-9][0-9]*$"))["nmi"].unique().to_list()
+    stored = {
+        found
+        for first in range(0, len(nmis), NMIS_PER_QUERY)
+        for found in model.objects.filter(nmi__in=nmis[first : first + NMIS_PER_QUERY]).values_list(
+            *key
+        )
+    }
+    # The shortest spelling wins, so one that is stored without zeros stays itself.
+    spellings = (
+        pl.DataFrame(sorted(stored), schema=dict.fromkeys(key, pl.String), orient="row")
+        .group_by(*within, pl.col(name).str.strip_chars_start("0").alias("plain"))
+        .agg(stored=pl.col(name).sort_by(pl.col(name).str.len_chars()).first())
+        .rename({"plain": name})
+    )
+    found = rows.join(spellings, on=key, how="left", maintain_order="left")
+    return found.with_columns(pl.coalesce("stored", name).alias(name)).drop("stored")
+
+
 NMI = Column("nmi", Nmi(), True, ("nmi id", "national metering identifier"))
 SERIAL = Column(
     "serial",
-    Code(),
+    Label(),
     True,
     ("serial number", "serial no", "meter serial", "meter serial number", "meter number"),
 )
-SUFFIX = Code(longest=2, pattern="[A-Z0-9]{2}", shape="two letters or digits, like E1")
+SUFFIX = Label(longest=2, pattern="[A-Z0-9]{2}", shape="two letters or digits, like E1")
 SUFFIX_ALIASES = ("nmi suffix", "datastream suffix")
 INSTALLED = Choice((CURRENT, REMOVED), {"current": CURRENT, "active": CURRENT, "removed": REMOVED})
 
@@ -52,6 +101,7 @@ METERS = DatedTable(
         Column("location", Text()),
         Column("next_read", Date(), aliases=("next scheduled read date", "nsrd")),
     ),
+    respelt=as_registered,
     generic=True,
 )
 
@@ -61,7 +111,7 @@ REGISTERS = DatedTable(
     (
         NMI,
         SERIAL,
-        Column("register", Code(), True, ("register id",)),
+        Column("register", Label(), True, ("register id",)),
         FROM,
         TO,
         Column("suffix", SUFFIX, aliases=SUFFIX_ALIASES),
@@ -69,10 +119,11 @@ REGISTERS = DatedTable(
         Column("unit", Code(), aliases=("unit of measure", "uom")),
         Column("time_of_day", Text()),
         Column("multiplier", Quantity()),
-        Column("dial_format", Text()),
+        Column("dial_format", Dials()),
         Column("controlled_load", Text()),
         Column("status", INSTALLED, aliases=("register status",), default=CURRENT),
     ),
+    respelt=as_registered,
     generic=True,
 )
 

@@ -74,3 +74,15 @@ def test_a_meter_is_read_by_those_who_held_its_nmi_while_it_was_there(load):
         return sorted(queries.read(METERS, access.scope(viewer_for(participant), METERS))["serial"])
 
     assert (seen("OLD"), seen("NEW"), seen("OTHER")) == (["M1"], ["M1", "M2"], [])
+
+
+def test_a_spreadsheets_copy_of_a_meter_or_register_is_the_same_one(cli, load):
+    load("serial,model", "0252992,A", "77,B", "077,C")
+    load("serial,register,suffix,dial_format", "0252992,01,11,5")
+    load("serial,model", "252992,D", "77.0,E")
+    load("serial,register,suffix,dial_format", '252992.0,1,11.0,"6,3"')
+    meters = [(row["serial"], row["model"]) for row in cli("export", "meters").rows]
+    assert meters == [("0252992", "D"), ("077", "C"), ("77", "E")]
+    [found] = cli("export", "registers").rows
+    wanted = {"serial": "0252992", "register": "01", "suffix": "11", "dial_format": "6.3"}
+    assert wanted.items() <= found.items()
