@@ -38,11 +38,17 @@ STATES = _codes(
     "ACT australian_capital_territory, NSW new_south_wales, NT northern_territory, QLD queensland, "
     "SA south_australia, TAS tasmania, VIC victoria, WA western_australia"
 )
-BUILDINGS = {"APARTMENTS", "BUILDING", "CENTRE", "HOUSE", "PLAZA", "TOWER", "TOWERS", "VILLAGE"}
+# A street's name of one word needs no type if it ends in one of these.
+TYPELESS = ("WAY", "ESPLANADE", "BOULEVARD", "BOULEVARDE", "STRAND", "CORSO", "PROMENADE")
+BUILDINGS = {
+    *("APARTMENTS", "BUILDING", "CARAVAN PARK", "CENTRE", "HOLIDAY PARK", "HOUSE", "PLAZA"),
+    *("RESORT", "TOWER", "TOWERS", "VILLAGE"),
+}
 # A street's name with one of these is a description of how to get there.
 DIRECTIONS = {
     "AND",
     "BEHIND",
+    "BY",
     "CNR",
     "CORNER",
     "FROM",

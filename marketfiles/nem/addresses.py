@@ -32,12 +32,15 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 _NUMBER = r"[A-Z]{0,2}\d{1,5}[A-Z]{0,2}(?:\.\d{1,2})?"
-_ENDING = _pattern(
-    rf"[ ,]+(?P<state>{_any_of(words.STATES)})[ ,]+(?P<postcode>\d{{4}})(?:[ ,]+Australia)?\.?$"
-)
+_STATE, _POSTCODE = rf"(?P<state>{_any_of(words.STATES)})\.?", r"(?P<postcode>\d{4})"
+_ENDINGS = [
+    _pattern(rf"[ ,]+{first}[ ,]+{last}(?:[ ,]+Australia)?\.?$")
+    for first, last in ((_STATE, _POSTCODE), (_POSTCODE, _STATE))
+]
+_DOTTED_STATE = _pattern(r"\b(?:N\.S\.W|A\.C\.T|[SW]\.A|N\.T)\b")
 # Each is taken off the front of the line, in any order.
 _LEADS = [
-    _pattern(rf"(?:{lead})(?: ?[,/] ?| )")
+    _pattern(rf"(?:{lead})(?: ?[,/] ?| - | )")
     for lead in (
         rf"(?P<flat_type>{_any_of(words.FLAT_TYPES)})(?:\.? |(?=\d))"
         rf"(?P<flat_number>{_NUMBER}|[A-Z])",
@@ -129,8 +132,8 @@ def with_parts(line: str, given: Mapping[str, str]) -> Address:
 
 def split(line: str) -> Parts:
     """The parts of `Unit 1, 1 Acacia Avenue, Dubbo NSW 2830`. None, if any word is in doubt."""
-    line = " ".join(line.split())
-    if not (ending := _ENDING.search(line)):
+    line = _DOTTED_STATE.sub(lambda state: state[0].replace(".", ""), " ".join(line.split()))
+    if not (ending := next(filter(None, (pattern.search(line) for pattern in _ENDINGS)), None)):
         return {}
     parts, rest = _found(ending), line[: ending.start()]
     while lead := next(filter(None, (pattern.match(rest) for pattern in _LEADS)), None):
@@ -168,9 +171,9 @@ def _street(typed: list[str]) -> Parts:
     upper, parts = [word.upper() for word in typed], {}
     if len(typed) > 2 and upper[-1] in words.STREET_SUFFIXES and upper[-2] in words.STREET_TYPES:
         parts["street_suffix"] = words.STREET_SUFFIXES[upper.pop()]
-    # Broadway and The Esplanade are names without a type.
-    if len(upper) > 1 and upper[:-1] != ["THE"]:
-        if upper[-1] not in words.STREET_TYPES:
+    # Broadway and The Esplanade are names without a type. "3 paddocks" is no street.
+    if upper[:-1] != ["THE"] and (len(upper) != 1 or not upper[0].endswith(words.TYPELESS)):
+        if len(upper) < 2 or upper[-1] not in words.STREET_TYPES:
             return {}
         parts["street_type"] = words.STREET_TYPES[upper.pop()]
     name = " ".join(typed[: len(upper)])

@@ -24,6 +24,12 @@ ACACIA = {"house_number": "1", "street_name": "Acacia", "street_type": "AVE"}
         ),
         ("Lot 5 St Kilda Road,", {"lot": "5", "street_name": "St Kilda", "street_type": "RD"}),
         ("1 The Esplanade,", {"house_number": "1", "street_name": "The Esplanade"}),
+        ("1 Broadway,", {"house_number": "1", "street_name": "Broadway"}),
+        ("Unit 1 - 1 Acacia Ave,", ACACIA | {"flat_type": "U", "flat_number": "1"}),
+        (
+            "Site 14, Orana Caravan Park, 1 Acacia Ave,",
+            ACACIA | {"flat_type": "SITE", "flat_number": "14", "building": "Orana Caravan Park"},
+        ),
         ("1 O'Connell St,", ACACIA | {"street_name": "O'Connell", "street_type": "ST"}),
     ],
 )
@@ -45,8 +51,15 @@ def test_a_plain_line_is_split_and_its_parts_give_a_line_that_splits_the_same(st
         "1 Miller St North Sydney NSW 2060",
         "1 Kingsway St Ives NSW 2075",
         "1 Kingsway Glen Waverley VIC 3150",
+        "3 paddocks, Dubbo NSW 2830",
+        "2 sheds by Creek Road, Dubbo NSW 2830",
         "PO Box 4, Dubbo NSW 2830",
     ],
 )
 def test_a_doubtful_line_is_not_split(line):
     assert split(line) == {}
+
+
+@pytest.mark.parametrize("place", ["Dubbo, N.S.W. 2830", "Dubbo 2830 NSW", "Dubbo, 2830, N.S.W."])
+def test_the_state_may_have_points_or_follow_the_postcode(place):
+    assert split(f"1 Acacia Avenue, {place}") == ACACIA | DUBBO
