@@ -14,6 +14,7 @@ from registry.tables import NMIS, DatedTable
 class Says(IntEnum):
     """In the order in which statements known at the same time are applied. They are stored."""
 
+    WITHDRAWN = -1  # An older row with this first day and these values lasts no longer than this.
     ONLY_THESE = 0  # `values["keys"]` are all the meters, registers or datastreams in place.
     ROLE_ENDED = 1
     EXISTS = 2

@@ -158,18 +158,22 @@ def _resolved(facts: Sequence[Fact]) -> list[Fact]:
     """With older facts cut short where a row has since ended, and stretched where backdated."""
     resolved: list[Fact] = []
     for fact in facts:
-        if fact.says is Says.SPANS:
+        if fact.says in (Says.SPANS, Says.WITHDRAWN):
             resolved = [
-                replace(older, end=fact.end)
-                if older.start == fact.start and older.says in EXISTING and older.end > fact.end
-                else older
+                replace(older, end=fact.end) if _cuts_short(fact, older) else older
                 for older in resolved
             ]
         if fact.says is Says.STARTED_EARLIER:
             resolved = _backdated(resolved, fact, facts)
-        else:
+        elif fact.says is not Says.WITHDRAWN:
             resolved.append(fact)
     return resolved
+
+
+def _cuts_short(fact: Fact, older: Fact) -> bool:
+    is_same_row = older.start == fact.start and older.says in EXISTING
+    is_same_row &= fact.says is Says.SPANS or fact.values.items() <= older.values.items()
+    return is_same_row and older.end > fact.end
 
 
 def _backdated(older: list[Fact], fact: Fact, everything: Sequence[Fact]) -> list[Fact]:

@@ -20,6 +20,10 @@ def _parsed(table: DatedTable, column: str, text: str) -> Any:
     return next(c for c in table.columns if c.name == column).cell.parse(text)
 
 
+def is_superseded(row: Node) -> bool:
+    return (row.value("RowStatus") or "").upper() == "I"
+
+
 class ValueReader:
     def __init__(self, *, strict: bool, warnings: Problems) -> None:
         self.strict = strict
@@ -73,7 +77,7 @@ class ValueReader:
 
     def span(self, row: Node, *, undated_from: date) -> tuple[date, date] | None:
         """A row's days, half-open. None if it is superseded or covers no day."""
-        if (row.value("RowStatus") or "").upper() == "I":
+        if is_superseded(row):
             return None
         start = envelope.day(row.child("FromDate")) or undated_from
         end = timeline.end_after(envelope.day(row.child("ToDate")))

@@ -9,8 +9,9 @@ from marketfiles.nem.asexml import answers, envelope
 from marketfiles.nem.asexml.parser import Node
 from registry.merging import Rows
 from registry.msats import code_tables
+from registry.msats.facts import Fact
 from registry.msats.listener import Listener
-from registry.msats.values import ValueReader
+from registry.msats.values import ValueReader, is_superseded
 from registry.tables import DatedTable
 from validation.messages import rule_reports
 
@@ -21,11 +22,15 @@ class RequestListener(Listener):
         self.answers: list[answers.Answer] = []
         self.refusals: list[answers.Refusal] = []
         self.codes: list[tuple[datetime, Rows]] = []
+        self.withdrawn: list[Fact] = []
         self._rules: dict[DatedTable, list[code_tables.CodeRow]] = defaultdict(list)
 
     def row(self, row: Node, names: list[str], values: ValueReader, *, known_at: datetime) -> bool:
         report = rule_reports.report_named(names)
-        if report and (found := rule_reports.read_row(row, report, values, known_at=known_at)):
+        if report and is_superseded(row):
+            ending = rule_reports.read_withdrawal(row, report, known_at=known_at)
+            self.withdrawn += [ending] if ending else []
+        elif report and (found := rule_reports.read_row(row, report, values, known_at=known_at)):
             self._rules[report.table].append(found)
         return report is not None
 
@@ -48,4 +53,6 @@ class RequestListener(Listener):
                 one if one.change else replace(one, initiator=one.initiator or recipient)
                 for one in self.answers
             ]
-        return bool(self.answers or self.codes or root.children("Acknowledgements"))
+        return bool(
+            self.answers or self.codes or self.withdrawn or root.children("Acknowledgements")
+        )

@@ -31,6 +31,7 @@ class MessageLoader(MsatsLoader):
     def read(self, source: Source) -> None:
         super().read(source)
         self.reports[-1].codes += self.listeners[-1].codes
+        self.reports[-1].facts += self.listeners[-1].withdrawn
 
     def prepare(self) -> None:
         if any(one.answers or one.refusals for one in self.listeners):

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
+from marketfiles.common.errors import InputError, Problems
 from marketfiles.nem.asexml import envelope
 from marketfiles.nem.asexml.parser import Node
 from registry import timeline
 from registry.msats.code_tables import CodeRow
+from registry.msats.facts import Fact, Says
 from registry.msats.values import ValueReader
 from registry.tables import DatedTable
 from validation import tables
 from validation.requests.msats_rules import basis_of
+from validation.requests.terms import WINDOWS
 
 Values = dict[str, Any]
 CODE = {"request_code": "ChangeReasonCode"}
@@ -120,6 +123,26 @@ def read_row(
 ) -> CodeRow | None:
     if (span := reader.span(row, undated_from=timeline.ALWAYS)) is None:
         return None
+    values = _values(row, report, reader) | {"line": row.line, "start": span[0], "end": span[1]}
+    created = row.value("CreationDate")
+    return CodeRow(known_at, envelope.moment(row, created) if created else known_at, values)
+
+
+def read_withdrawal(row: Node, report: RuleReport, *, known_at: datetime) -> Fact | None:
+    """A superseded row ends its copy from an older report. Undated rows end in no other way."""
+    try:
+        values = _values(row, report, ValueReader(strict=False, warnings=Problems()))
+        start = envelope.day(row.child("FromDate")) or timeline.ALWAYS
+        ended = min(envelope.day(row.child("MaintenanceDate")) or date.max, known_at.date())
+    except InputError:
+        return None
+    table, end = report.table, max(ended, timeline.end_after(start))
+    subject, *within = (values.pop(name, None) for name in table.key)
+    where = (known_at, row.file, row.line, table, tuple(within))
+    return Fact(subject, Says.WITHDRAWN, start, end, values, *where)
+
+
+def _values(row: Node, report: RuleReport, reader: ValueReader) -> Values:
     values = dict(report.fixed)
     for column, name in report.elements.items():
         text = row.needed_value(name) if name in NEEDED else row.value(name)
@@ -127,7 +150,7 @@ def read_row(
             text = envelope.day_text(text)
         elif text and column in SCOPE and text.upper() == "ALL":
             text = None
+        elif text and column in WINDOWS and text.isdecimal() and int(text[:20]) > tables.MOST_DAYS:
+            text = tables.ANY
         values[column] = reader.cell(row, report.table, column, text)
-    values |= report.derive(values, row) | {"line": row.line, "start": span[0], "end": span[1]}
-    created = row.value("CreationDate")
-    return CodeRow(known_at, envelope.moment(row, created) if created else known_at, values)
+    return values | report.derive(values, row)

@@ -65,7 +65,8 @@ class Calendar:
 
     @cached_property
     def _listed(self) -> business_days.Listed:
-        return frozenset(map(date.fromisoformat, Holiday.objects.values_list("holiday", flat=True)))
+        rows = Holiday.objects.values_list("holiday", "end")
+        return frozenset(day for text, end in rows if (day := date.fromisoformat(text)) < end)
 
     def add(self, day: date, count: int, place: Place) -> date:
         return business_days.add(day, count, **self._holidays(place)) if count else day

@@ -139,3 +139,27 @@ def test_the_next_free_nmis_skip_those_in_use_or_asked_for(load, cli, write):
     assert [[fault["rule"] for fault in one["warnings"]] for one in verdicts] == [[], ["CR-RANGE"]]
     backward = write("r.csv", "participant,first,last\nENMONE,4001000029,4001000020\n")
     assert "before its first NMI" in cli("import", backward, code=2).err
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_row_that_a_later_report_supersedes_stops_applying(load, cli, order):
+    def block(first, status):
+        ends = {"NMIBlockFrom": first, "NMIBlockTo": first + 9}
+        return ends | {"Participant": "ENMONE", "RowStatus": status}
+
+    window = {"ChangeReasonCode": 1000, **NSW, "ProspectiveDays": 2, "RetrospectiveDays": 10}
+    for at, status in [("2025-01-01", "A"), ("2025-08-01", "I")][::order]:
+        load("NMIRanges", block(7001000000, status), block(7002000000, "A"), at=at)
+        load("CATSJurisdictionalRules", window | {"RowStatus": status}, at=at)
+        load("NationalCalendar", {"Date": "2025-08-06", "RowStatus": status}, at=at)
+    assert cli("new-nmis", "ENMONE", "--format", "json").json[0]["nmi"] == "7002000000"
+    # The 65th business day, unless 6 August were still a holiday.
+    assert not errors(transfer(GRID, "RETAILB", date(2025, 11, 4)))
+    assert errors(transfer(GRID, "RETAILB", date(2025, 11, 5))) == {"CR-DATE"}
+
+
+def test_a_window_of_all_nines_has_no_limit(load):
+    window = {"ProspectiveDays": 99999, "RetrospectiveDays": 0}
+    load("CATSJurisdictionalRules", {"ChangeReasonCode": 1000, **NSW} | window)
+    assert not errors(transfer(GRID, "RETAILB", date(2060, 1, 1)))
+    assert verdict(transfer(GRID, "RETAILB", TODAY)).errors[0].message.endswith("MSATS's own")
