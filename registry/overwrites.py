@@ -84,25 +84,32 @@ def _meet(done: Requested, field: FieldChange) -> bool:
 
 
 def _notified(facts: list[Fact], field: FieldChange) -> list[str]:
-    """The request whose notification gave the lost value, unless MSATS has since said otherwise."""
+    """The request whose notification gave the lost value.
+
+    MSATS's own newer word overwrites it only from its first day. From a later one, it succeeds it.
+    """
     name = field.field
     said = [f for f in facts if name in f.values and f.start < field.end and field.start < f.end]
-    if not said or said[-1].values[name] != field.before or said[-1].says is Says.ROLE_ENDED:
-        return []
     theirs = [fact for fact in said if fact.request and fact.values[name] == field.before]
-    return [f"MSATS request {fact.request}" for fact in theirs[-1:]]
+    if not theirs:
+        return []
+    is_newest = said[-1].values[name] == field.before and said[-1].says is not Says.ROLE_ENDED
+    is_lost = is_newest or field.start <= theirs[-1].start
+    return [f"MSATS request {theirs[-1].request}"] if is_lost else []
 
 
 def _replay(entries: list[Entry]) -> list[Requested]:
     held: list[Requested] = []
     for entry in entries:
+        own = [done for done in held if done.request == entry.change.request_id]
+        takes_back = any(_meet(done, field) for done in own for field in entry.fields)
         for field in entry.fields:
             held = [
                 done._replace(start=part["start"], end=part["end"])
                 for done in held
                 for part in _left(done, field)
             ]
-        if entry.change.request_id and entry.fields:
+        if entry.change.request_id and entry.fields and not takes_back:
             first = min(field.start for field in entry.fields)
             request = entry.change.request_id
             held += [Requested(request, first, f.field, f.start, f.end) for f in entry.fields]

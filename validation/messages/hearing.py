@@ -8,12 +8,12 @@ from functools import partial
 from marketfiles.common.errors import Problems, quoted
 from marketfiles.nem.asexml import answers, cats
 from marketfiles.nem.asexml.envelope import Event
-from registry import history, timeline
 from registry.msats.facts import Fact, Says
-from registry.tables import METERING, NMIS
+from registry.msats.nmis import BACKDATING_CODES, REQUIRED
+from registry.tables import METERING
 from validation.messages import matching
 from validation.models.requests import OPEN_STATUSES, Answer, ChangeRequest, Objection, Status
-from validation.requests import following, msats_rules, notices, queries
+from validation.requests import following, msats_rules, nem_children, notices, queries
 from validation.requests.nem import own_fields
 from validation.requests.terms import Calendar
 
@@ -79,6 +79,13 @@ class Hearing:
                 answer,
                 f"the request is {answer.status}, not COM, so its notification changes nothing. "
                 f"No request lodged here matches it{_reasons(answer.events)}",
+            )
+        elif answer.change and _is_empty(answer.change):
+            self._warn(
+                answer,
+                f"a request with code {answer.change.code} completed at {matching.nmi_of(answer)}, "
+                "but its notification gives no new value, so nothing was changed. Import a C4 "
+                "report of the NMI",
             )
 
     def _apply(
@@ -153,6 +160,11 @@ class Hearing:
         self.warnings.add(message, file=answer.file, line=answer.line)
 
 
+def _is_empty(change: cats.ChangeData) -> bool:
+    given = change.standing
+    return not (given.values or given.metering or change.code in BACKDATING_CODES)
+
+
 def _is_about_a_later_transaction(
     response: answers.Answer, record: ChangeRequest, before: list[Answer]
 ) -> bool:
@@ -206,11 +218,6 @@ def _objection(record: ChangeRequest, notice: cats.ObjectionNotice, day: date) -
 def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
     """The request's fields that the notification leaves out, and its children's new LR."""
     reported = answer.change.standing.values if answer.change else {}
-    parents = NMIS.rows.filter(nmi=record.subject, embedded_network_parent__isnull=False)
-    if record.changes.keys() <= reported.keys() and not ("frmp" in reported and parents.exists()):
-        return
-    case = following.as_completed(record)
-    [request] = case.requests
     said = partial(
         Fact,
         known_at=answer.at,
@@ -218,16 +225,18 @@ def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
         line=answer.line,
         request=str(answer.request_id or 0),
     )
+    request = queries.request_of(record)
+    if frmp := reported.get("frmp") or request.changes.get("frmp"):
+        for child in nem_children.following(request):
+            yield said(child["nmi"], Says.VALUES, child["start"], child["end"], {"lr": frmp})
     unsaid = {name: value for name, value in request.changes.items() if name not in reported}
-    end = timeline.end_after(record.end_date)
-    for subject, after in case.draft.changed[NMIS].items():
-        before = case.draft.before(NMIS, subject)
-        if subject != request.subject:
-            for one in history.differences(NMIS, before, after):
-                yield said(subject, Says.VALUES, one.start, one.end, {one.field: one.after})
-        elif left_out := own_fields(replace(request, changes=unsaid)):
-            says = Says.VALUES if before else Says.EXISTS
-            yield said(subject, says, request.start, end, left_out)
+    end = request.end
+    if left_out := own_fields(replace(request, changes=unsaid)):
+        creates = request.code.startswith("2") and all(
+            {**left_out, **reported}.get(n) for n in REQUIRED
+        )
+        says = Says.EXISTS if creates else Says.VALUES
+        yield said(request.subject, says, request.start, end, left_out)
     for table in () if answer.change and answer.change.standing.metering else METERING:
         for row in map(dict, request.changes.get(table.kind, ())):
             within = tuple(row.pop(name, None) for name in table.key[1:])

@@ -8,7 +8,7 @@ from registry import history, timeline
 from registry.tables import NMIS
 from registry.timeline import Period
 from validation.requests.conflicts import Claims
-from validation.requests.drafts import Draft
+from validation.requests.drafts import Draft, Store
 from validation.requests.types import Fault, Request, Verdict, fault_of
 from validation.rules.nem import CHILD_OF, PARENT_OF
 from validation.rules.requests import CR_FOLLOWS, CR_PARENT
@@ -84,6 +84,21 @@ def _lost_by(frmp: str | None, parents: list[Period], since: datetime) -> Iterat
             for field in entry.fields if entry.change.recorded_at >= since else ():
                 if field.field == "frmp" and field.before == frmp and frmp and parent["frmp"]:
                     yield from _during([parent], field.start, field.end)
+
+
+def following(transfer: Request) -> Iterator[Period]:
+    """The days of each child whose LR follows a transfer that MSATS has completed.
+
+    They do not depend on who else has held the parent, as that news comes in any order.
+    """
+    draft, nmi = Draft(Store()), transfer.subject
+    for parent in _during(draft.periods(NMIS, nmi), transfer.start, transfer.end):
+        children = draft.find(NMIS, CHILD_OF, parent[PARENT_OF]) if parent[PARENT_OF] else []
+        for child in _during(children, parent["start"], parent["end"]):
+            others = (other for other in _parents(child, draft) if other["nmi"] != nmi)
+            keeping = [other for other in others if other["frmp"] == child["lr"]]
+            for start, end in timeline.gaps(keeping, start=child["start"], end=child["end"]):
+                yield child | {"start": start, "end": end}
 
 
 def behind_dead_parents(request: Request, draft: Draft) -> Iterator[Fault]:

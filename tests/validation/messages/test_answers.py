@@ -265,3 +265,28 @@ def test_an_address_and_a_meter_survive_a_notification_that_names_neither(cli, w
     cli("import", write("com.xml", told))
     assert "Acacia" in cli("show", THREE, "--format", "json").json["address"]
     assert [row["serial"] for row in cli("export", "meters").rows] == ["M1"]
+
+
+def test_a_childs_lr_does_not_depend_on_when_the_parents_next_transfer_arrives(cli, write):
+    cli("import", NETWORK / "given")
+    installation.add_owner("RETAILB")
+    (own := Home(cli, write)).lodge()
+    cli("import", own.notified("COM", "2025-08-11", on="2025-08-10", id=800, to="RETAILC"))
+    cli("import", own.notified("COM", "2025-07-11"))
+    assert own.held(TWO, "lr") == [A_THEN, ("2025-07-10", "RETAILB")]
+
+
+def test_only_losing_a_requests_first_day_to_msats_is_overwriting_it(own, cli):
+    cli("requests", "record", own.lodge(), "--status", "COM", "--date", "2025-07-08")
+    assert "overwrites" not in cli("import", own.notified("COM", "2025-07-11")).err
+    later = own.notified("COM", "2025-08-11", on="2025-08-10", id=800, to="RETAILC")
+    assert not cli("import", later).err
+    back = own.notified("COM", "2025-08-12", id=801, to="RETAILA")
+    assert "overwrites completed MSATS request 771" in cli("import", back).err
+
+
+def test_a_completion_that_gives_no_value_is_not_passed_over_in_silence(own, cli):
+    data = tags(ChangeReasonCode=1060, ActualChangeDate="2025-07-10") + standing(ONE)
+    request = tags(Participant="RETAILA", RequestID=5, ChangeStatusCode="COM", ChangeData=data)
+    told = own.file(tags(CATSNotification=tags(ChangeRequest=request)), "2025-07-20")
+    assert f"code 1060 completed at {ONE}, but" in cli("import", told).err
