@@ -115,23 +115,30 @@ class IcpFileLoader(Loader):
 
 
 def _only_links(periods: pl.DataFrame, unlinked: pl.DataFrame) -> dict[str, str]:
-    """An NSP's one unlinked LE ICP, with the one unfed network under it that has ICPs."""
+    """Pairs an LE ICP and an unfed network with ICPs, where neither has another to choose from.
+
+    A network whose parent is not loaded could be under any NSP that is not itself embedded.
+    """
     columns = ["icp", "nsp", "gateway_for", "reconciliation_type", "status"]
     stored = queries.read(ICPS, ~Q(reconciliation_type="GN"), columns=columns)
     every = pl.concat([stored.join(periods, on="icp", how="anti"), periods.select(columns)])
-    alone = every.filter(UNLINKED).unique(["icp", "nsp"]).unique("nsp", keep="none")
-    under = queries.read_among(NSPS, "parent_nsp", alone["nsp"].to_list())
+    inside = every.filter(TYPE.is_in(["EN", "SB"]), pl.col("status") != "decommissioned")
+    may_be_local = ~pl.col("nsp").is_in(inside["nsp"].implode())
     unfed = (
-        under.filter(TYPE == "EN")
-        .join(every, on="nsp", how="semi")
-        .join(every, left_on="nsp", right_on="gateway_for", how="anti")
+        inside.join(every, left_on="nsp", right_on="gateway_for", how="anti")
+        .select(fed="nsp")
+        .unique()
     )
+    listed = queries.read_among(NSPS, "nsp", unfed["fed"].to_list(), columns=["nsp", "parent_nsp"])
     pairs = (
-        unlinked.join(alone, on=["icp", "nsp"], how="semi")
-        .join(unfed.rename({"nsp": "fed"}), left_on="nsp", right_on="parent_nsp")
-        .filter(pl.col("start") < pl.col("end_right"), pl.col("start_right") < pl.col("end"))
+        unfed.join(listed, left_on="fed", right_on="nsp", how="left")
+        .join(every.filter(UNLINKED).select("icp", "nsp"), how="cross")
+        .filter((pl.col("parent_nsp") == pl.col("nsp")).fill_null(may_be_local))
+        .select("icp", "fed")
+        .unique()
     )
-    return dict(pairs.select("icp", "fed").unique().unique("icp", keep="none").sort("icp").rows())
+    only = pairs.filter(pl.col("icp").is_unique(), pl.col("fed").is_unique())
+    return dict(only.join(unlinked, on="icp", how="semi").sort("icp").rows())
 
 
 def _named(icps: list[str]) -> str:

@@ -90,3 +90,17 @@ def test_the_icp_apis_real_reply_loads_from_the_day_given(cli):
 def test_a_reply_that_lacks_its_network_says_so(cli, write):
     file = write("reply.json", json.dumps({"ICPIdentifier": SHOP, "ICPStatus": 2, "Network": []}))
     assert "poc is blank" in cli("import", file, "--set", "from=2025-06-01", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("poc", "network", "fed"), [("PEN0221", "VECT", "SYL0112KIPT"), ("SYL0112", "KIPT", None)]
+)
+def test_with_no_nsps_loaded_only_an_le_icp_outside_the_network_feeds_it(
+    cli, write, poc, network, fed
+):
+    gate = make_icp(1, "VC")
+    rows = listed((gate, "LE", poc, network), (SHOP, "EN", "SYL0112", "KIPT"))
+    cli("import", write("list.txt", rows))
+    assert shown(cli, gate, "gateway_for") == (fed,)
+    rules = {row["rule"] for row in cli("sdq", "--format", "csv", code=None).rows}
+    assert ("NZ-GATEWAY-LINK" in rules) == (fed is None)

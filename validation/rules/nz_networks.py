@@ -48,13 +48,15 @@ def networks_have_a_gateway(
     "A table of icp and gateway_for links many at once.",
 )
 def gateways_lead_somewhere(
-    icps: pl.LazyFrame, embedded: pl.LazyFrame, unlinked: pl.LazyFrame
+    icps: pl.LazyFrame, embedded: pl.LazyFrame, unlinked: pl.LazyFrame, unloaded: pl.LazyFrame
 ) -> pl.LazyFrame:
     """An LE ICP does not feed an embedded NSP that hangs under its own, or an ICP of another type
     claims to be a gateway. A distributor's LE ICPs that name no NSP are one finding."""
     points = keyed(icps, "icp", "network", "nsp", "gateway_for", "reconciliation_type")
     fed = keyed(embedded, gateway_for="nsp", nsp="parent_nsp")
     linked = points.filter(TYPE == "LE").drop_nulls("gateway_for")
+    not_loaded = unloaded.filter(field="gateway_for").select("world", gateway_for="code")
+    linked = linked.join(not_loaded, on=["world", "gateway_for"], how="anti")
     astray = spans.outside(linked, fed, on=[*BY_NSP, "gateway_for"])
     fellows = ["world", "together"]
     others = pl.col("icp").n_unique().over(fellows) - 1
