@@ -47,7 +47,7 @@ def deliver(plan: Plan, path: Path | None, checklist: Path | None) -> None:
     console.emit_json([request.as_json() for request in plan.requests], path)
     if checklist:
         console.emit(plan.checklist_frame(), Format.CSV, checklist)
-    console.say(output.to_text(plan.checklist_frame().select("state", "step", "detail")))
+    console.say(output.to_text(plan.checklist_frame()))
     faults = [fault for v in plan.verdicts for fault in v.errors + v.warnings]
     lines = (f"{f.severity}: {f.rule}: {f.message}" for f in faults if f.rule != "CR-PLAN")
     for line in dict.fromkeys(lines):

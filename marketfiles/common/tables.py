@@ -1,7 +1,7 @@
 """The one reader of tables: any encoding, separator or workbook in, typed frames out."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain, islice
 
 import polars as pl
@@ -30,7 +30,8 @@ Instead = Callable[[Sequence[Sequence[str]], Layout | None], str | None]
 class Table:
     """`frame` has `line`, then the layout's columns that the file holds. A blank is null.
 
-    `lacking` words each absent column that only a new subject needs.
+    `lacking` words each absent column that only a new subject needs. `set_on` has, for each column
+    with a set value, the lines that took it.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Table:
     frame: pl.DataFrame
     lacking: tuple[str, ...] = ()
     header_line: int | None = None
+    set_on: Mapping[str, pl.Series] = field(default_factory=dict)
 
 
 def read_tables(
@@ -137,6 +139,7 @@ class TableReader:
         self.map = map or ColumnMap()
         self.constants: dict[Column, str] = {}
         self.lacking: list[str] = []
+        self.set_on: dict[str, pl.Series] = {}
         self.layout = layout
         self.warnings = warnings
         self.strict = strict
@@ -164,7 +167,8 @@ class TableReader:
             add_faults(problems, pl.concat(self.faults), file=self.sheet.name)
             problems.unlisted += max(self.too_wide - MOST_LISTED, 0)
         problems.refuse_if_any()
-        return Table(self.sheet.name, self.layout, frame, tuple(self.lacking), header[0] or None)
+        lacking, line = tuple(self.lacking), header[0] or None
+        return Table(self.sheet.name, self.layout, frame, lacking, line, self.set_on)
 
     def _columns(self, line: int, headings: list[str]) -> dict[Column, list[int]]:
         """Where each column's text is. Headings that are mapped to one column are joined."""
@@ -209,6 +213,7 @@ class TableReader:
         for column, text in self.constants.items():
             _set_value(column, text)
             own = pl.col(column.name) if column.name in texts.columns else pl.lit(None, pl.String)
+            self.set_on[column.name] = texts.filter(own.is_null())["line"]
             texts = texts.with_columns(own.fill_null(pl.lit(text)).alias(column.name))
         return texts
 

@@ -22,6 +22,15 @@ INSTALLATION_TYPE = Choice(
     ("load", "generation", "both"), {"L": "load", "G": "generation", "B": "both"}
 )
 NSP = pl.concat_str("poc", "network")
+# What paragraphs 89 and 90 of the guidelines prescribe for LE and SB ICPs.
+RECONCILED_ELSEWHERE = {"status": "inactive", "status_reason": "05", "dedicated": "Y"}
+RESIDUAL_FIELDS = {
+    "reconciliation_type": "SB",
+    "price_category": "ZERO",
+    "metering_type": "UNM",
+    "profile": "DFP",
+    "unmetered_kwh_per_day": "ENG",
+}
 
 
 def split_nsp(nsp: str, *, network: str | None = None) -> tuple[str, str]:
@@ -89,11 +98,16 @@ ICPS = DatedTable(
         Column("status", ICP_STATUS, True, ("icp status",)),
         Column("poc", POC, True, ("poc code", "point of connection")),
         Column("network", NETWORK, True, ("network code", "network participant")),
-        Column("reconciliation_type", Choice(codes.ICP_RECONCILIATION_TYPES), True),
+        Column(
+            "reconciliation_type",
+            Choice(codes.ICP_RECONCILIATION_TYPES),
+            True,
+            ("recon type", "rec type"),
+        ),
         Column("status_reason", Code(digits=2), aliases=("status reason code",)),
         Column("loss_code", Code(), aliases=("loss category code", "distributor loss code")),
         Column("price_category", Code(), aliases=("distributor price category",)),
-        Column("trader", Code()),
+        Column("trader", Code(), aliases=("retailer",)),
         Column("dedicated", YES_NO, aliases=("dedicated nsp",)),
         Column("gateway_for", NspId()),
         Column("installation_type", INSTALLATION_TYPE),

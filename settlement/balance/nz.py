@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 from django.db.models import Q
 
+from marketfiles.common.identifiers import tidy_icp
 from marketfiles.common.readings import MILLIONTHS
 from marketfiles.nz.eiep import periods as trading_periods
+from marketfiles.nz.nsps import tidy
 from registry import queries
 from registry.access import Viewer
 from registry.tables import ICPS, LOSS_CODES, NSPS
@@ -25,12 +27,15 @@ DAY = pl.col("id").str.tail(10).str.to_date("%Y-%m-%d")
 
 
 def network_named(name: str) -> str | None:
-    """By its NSP, its LE ICP, or the id of a secondary network that has one NSP of its own."""
-    if ICPS.rows.filter(Q(nsp=name) | Q(gateway_for=name)).exists():
-        return name
-    named = ICPS.rows.filter(Q(icp=name) | Q(secondary_network=name))
+    """By its NSP or its LE ICP, or by a POC or a secondary network that has just one NSP."""
+    nsp = tidy(name)
+    if ICPS.rows.filter(Q(nsp=nsp) | Q(gateway_for=nsp)).exists():
+        return nsp
+    named = ICPS.rows.filter(Q(icp=tidy_icp(name)) | Q(secondary_network=name))
     fed = named.exclude(gateway_for=None).values_list("gateway_for", flat=True)
-    inside = named.filter(reconciliation_type__in=["EN", "SB"], secondary_network=name)
+    inside = ICPS.rows.filter(
+        Q(secondary_network=name) | Q(poc=name), reconciliation_type__in=["EN", "SB"]
+    )
     nsps = {*inside.values_list("nsp", flat=True).distinct()} or {*fed.distinct()}
     return nsps.pop() if len(nsps) == 1 else None
 

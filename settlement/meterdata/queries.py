@@ -14,6 +14,7 @@ from django.db.models import Sum
 from marketfiles.common import readings
 from marketfiles.common.identifiers import parse_nmi
 from marketfiles.common.readings import as_decimal
+from marketfiles.nz import nsps
 from marketfiles.nz.eiep import periods
 from registry.markets import Market
 from settlement.meterdata import nz_volumes, store, versions
@@ -39,7 +40,7 @@ def stored_id(text: str) -> str:
     try:
         names.append(parse_nmi(text))
     except ValueError:
-        names.append(text.upper().replace("-", "").replace(" ", ""))
+        names.append(nsps.tidy(text))
     pin = store.pin()
     for name in dict.fromkeys(names) if len(set(names)) > 1 else ():
         for accumulated in (False, True):

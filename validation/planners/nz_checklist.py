@@ -1,8 +1,10 @@
 """What a network needs before it is energised: Appendix C, in the order of the steps."""
 
+from datetime import date
+
 import polars as pl
 
-from registry import business_days
+from registry import business_days, installation
 from registry.codes import Role
 from registry.tables import ICPS, LOSS_CODES, NSPS, PARTICIPANTS
 from validation.planners.nz_sites import Site
@@ -27,6 +29,12 @@ def reconciliation_is_arranged(planner: Planner) -> None:
         "86",
         f"By {last}",
     )
+
+
+def last_day_for_notice(planner: Planner) -> date:
+    """A month before the plan's day (53(e))."""
+    last: date = pl.Series([planner.day]).dt.offset_by("-1mo").item()
+    return last
 
 
 def owner_is_approved(planner: Planner, owner: str) -> None:
@@ -104,7 +112,10 @@ def _approvals(planner: Planner, site: Site) -> None:
 def certified(planner: Planner, participant: str, role: Role, source: str) -> None:
     rows = [p for p in planner.on_the_day(PARTICIPANTS, participant) if p["role"] == role]
     step = f"{participant} is registered as a {role.lower()}"
-    planner.need(step, source, not rows, "Import its role in a participants table")
+    if installation.is_own() and not planner.store.find(PARTICIPANTS, "participant", participant):
+        planner.confirm(step, source, "It is not in the participants table here")
+    else:
+        planner.need(step, source, not rows, "Import its role in a participants table")
     step = f"{participant} is a certified reconciliation participant"
     if expiry := rows and rows[0]["certification_expiry"]:
         planner.need(step, source, expiry < planner.day, f"Its certification ends on {expiry}")

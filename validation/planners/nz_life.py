@@ -14,10 +14,10 @@ from marketfiles.nz import nsps
 from registry import queries
 from registry.codes import Role
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
+from registry.tables.nz import RECONCILED_ELSEWHERE, RESIDUAL_FIELDS
 from registry.timeline import Period
 from validation.planners import new_icps, nz_checklist, nz_moves, nz_sites
 from validation.planners.nz_moves import Mover, Network
-from validation.planners.nz_network import RECONCILED_ELSEWHERE, RESIDUAL_FIELDS
 from validation.planners.plans import Plan, Planner
 from validation.tables import changeable
 
@@ -38,13 +38,13 @@ class Ending:
         job, planner = nz_sites.tidied(self, CELLS), Planner(day, today)
         old = nz_moves.network(planner, job.nsp)
         mover = Mover(planner, job.loss_code, job.price_category)
-        parent = planner.current(NSPS, old.nsp["parent_nsp"])
+        parent = nz_moves.parent(planner, old.nsp["parent_nsp"])
         nested = [tenant for tenant in old.tenants if tenant["reconciliation_type"] == "LE"]
         staying = nested if job.decommission else old.tenants
         mover.decommission([tenant for tenant in old.tenants if tenant not in staying])
-        if staying:
+        if staying and not parent:
             step = f"The parent NSP {old.nsp['parent_nsp'] or ''} is in force"
-            planner.need(step, "37(b)", not parent, "Import it, or the Authority's NSP table")
+            planner.need(step, "37(b)", True, "Import it, or the Authority's NSP table")
         if parent:
             at_gate = next((gateway["loss_code"] for gateway in old.gateways), None)
             own = old.record["secondary_network"] if old.record else None
@@ -117,7 +117,7 @@ class NewParent:
     def plan(self, *, day: date, today: date) -> Plan:
         job, planner = nz_sites.tidied(self, CELLS), Planner(day, today)
         moving = nz_moves.network(planner, job.nsp)
-        if not (parent := planner.current(NSPS, job.parent)):
+        if not (parent := nz_moves.parent(planner, job.parent)):
             raise NotFound(f"NSP {job.parent} is not in the registry on {day}")
         mover = Mover(planner, job.loss_code, job.price_category)
         under = {"parent_poc": parent["poc"], "parent_network": parent["network"]}

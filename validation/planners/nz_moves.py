@@ -7,9 +7,11 @@ from typing import Any
 from django.db.models import Q
 
 from marketfiles.common.errors import InputError, NotFound
-from registry import queries
+from registry import installation, queries, timeline
 from registry.tables import ICPS, LOSS_CODES, NSPS, SECONDARY_NETWORKS, DatedTable
+from registry.tables.nz import split_nsp
 from registry.timeline import Period
+from validation.planners import nz_checklist
 from validation.planners.nz_network import DECOMMISSIONED
 from validation.planners.nz_sites import live
 from validation.planners.plans import Planner
@@ -33,7 +35,10 @@ class Network:
 
 def network(planner: Planner, nsp: str) -> Network:
     if not (row := planner.current(NSPS, nsp)):
-        raise NotFound(f"NSP {nsp} is not in the registry on {planner.day}")
+        advice = "Import its row of nsps, or the Authority's NSP table"
+        if stored := planner.store.find(NSPS, "nsp", nsp):
+            advice = f"It is in force {timeline.describe(stored[-1]['start'], stored[-1]['end'])}"
+        raise NotFound(f"NSP {nsp} is not in the registry on {planner.day}. {advice}")
     if row["reconciliation_type"] != "EN":
         raise InputError(f"{nsp} is of type {row['reconciliation_type']}, not an embedded NSP")
     gateways, inside = live(planner, nsp, "gateway_for"), live(planner, nsp, "nsp")
@@ -44,6 +49,15 @@ def network(planner: Planner, nsp: str) -> Network:
     records = (planner.current(SECONDARY_NETWORKS, name) for name in names)
     own = (r for r in records if r and r["kind"] == "embedded" and r["nsp"] != nsp)
     return Network(row, gateways, residuals, tenants, next(own, None))
+
+
+def parent(planner: Planner, nsp: str | None) -> Period | None:
+    """An owner's own installation takes an NSP that it was never told of to be a local one."""
+    if not nsp or not installation.is_own() or planner.store.find(NSPS, "nsp", nsp):
+        return planner.current(NSPS, nsp)
+    planner.confirm(f"{nsp} is a local network's NSP", "37(b)", "It is not in the nsps table here")
+    poc, distributor = split_nsp(nsp)
+    return {"nsp": nsp, "poc": poc, "network": distributor, "reconciliation_type": "GN"}
 
 
 @dataclass
@@ -140,7 +154,7 @@ class Mover:
         planner.confirm(
             "The traders and the metering equipment owners have had a month's notice",
             "53(e)",
-            ", ".join(traders),
+            f"By {nz_checklist.last_day_for_notice(planner)}: {', '.join(traders)}".rstrip(": "),
         )
         planner.confirm(f"Each trader has a use of system agreement with {gaining}", "56(d)")
         planner.confirm(
@@ -150,7 +164,10 @@ class Mover:
         )
 
     def _code(self, period: Period, gaining: str, fallback: str | None) -> str | None:
-        """The gainer's code of the same name, `fallback`, one of equal factor, or its only one."""
+        """The gainer's code of the same name, `fallback`, one of equal factor, or its only one.
+
+        An owner's own installation may have none of the gainer's codes to choose from.
+        """
         old, offered = period["loss_code"], self._codes_of(gaining)
         factor = self._codes_of(period["network"]).get(old)
         likely = [
@@ -160,6 +177,8 @@ class Mover:
             *(offered if len(offered) == 1 else ()),
         ]
         chosen: str | None = next((code for code in likely if code in offered), None)
+        if not offered and installation.is_own():
+            chosen = fallback or old
         if chosen:
             self._guessed[old, chosen] += 1
         else:

@@ -5,20 +5,13 @@ from datetime import date
 from typing import Any
 
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
+from registry.tables.nz import RECONCILED_ELSEWHERE, RESIDUAL_FIELDS
 from registry.timeline import Period
 from validation.planners import new_icps, nz_checklist
 from validation.planners.nz_sites import Proposal, Site, survey
 from validation.planners.plans import Plan, Planner
 
-RECONCILED_ELSEWHERE = {"status": "inactive", "status_reason": "05", "dedicated": "Y"}
 DECOMMISSIONED = {"status": "decommissioned", "status_reason": None}
-RESIDUAL_FIELDS = {
-    "reconciliation_type": "SB",
-    "price_category": "ZERO",
-    "metering_type": "UNM",
-    "profile": "DFP",
-    "unmetered_kwh_per_day": "ENG",
-}
 
 
 def establish(proposal: Proposal, *, day: date, today: date) -> Plan:

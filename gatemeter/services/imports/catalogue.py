@@ -17,6 +17,7 @@ from registry.loaders import Loader
 from registry.nsp_table import NspTableLoader
 from registry.partial import PartialLoader
 from registry.tables import DatedTable
+from registry.tenants import TenantsLoader
 from settlement import tables as settlement_tables
 from settlement.meterdata.nem import MdffLoader
 from settlement.meterdata.nz import VolumeLoader, export_volumes
@@ -55,6 +56,7 @@ LOADERS: list[type[Loader]] = [
     # These build on what the others have queued, so they come last.
     PartialLoader,
     ChildrenLoader,
+    TenantsLoader,
 ]
 
 LAYOUTS: list[Layout] = [

@@ -28,6 +28,10 @@ BILL = (
     "It seems to be an invoice or a statement, which holds results, not inputs. AEMO's own "
     "reports can be compared with a run: gatemeter reconcile FILE"
 )
+TENANTS = (
+    "It seems to list ICPs, but not where they are. For one network's tenants, add its NSP and "
+    "their first day, like --as tenants --set nsp=SYL0112KIPT --set from=2025-07-01"
+)
 WHEN = re.compile("date|time|day|start|from|period|interval|month")
 ENERGY = re.compile("[km]wh|^wh$|usage|consum|generat|energy|reading|readvalue|^(import|export)")
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
@@ -66,6 +70,13 @@ def instead(rows: Sequence[Sequence[str]], nearest: Layout | None) -> str | None
         return f"{NO_TABLE}. {seems}" if has_energy and seems else None
     if others and seems and (mostly_others or found <= FEW_COLUMNS):
         return f"{NO_TABLE}. {seems}"
+    if (
+        others
+        and nearest.kind == "icps"
+        and "icp" not in missing
+        and {"poc", "network"} <= {*missing}
+    ):
+        return f"{NO_TABLE}. {TENANTS}. To change loaded ICPs, add --as icps"
     return f"{NO_TABLE}. {_unrecognised(headings)}" if mostly_others else None
 
 

@@ -18,6 +18,7 @@ from marketfiles.common.tables import AS_REPORTED, TableReader
 from registry import queries
 from registry.tables import NMIS
 from registry.tables.children import CHILDREN, PARENT_FACTS
+from registry.tables.tenants import TENANTS
 
 # In a list, blank means that nothing has been chosen yet.
 OMIT = "-"
@@ -33,6 +34,7 @@ PARENT_LABELS = {
     "parent_lnsp": ("Distributor (LNSP)", "Optional."),
 }
 NEEDED_OF_A_PARENT = ("parent_from", "parent_tni", "parent_dlf")
+ASKED_OF_TENANTS = ("from", "loss_code", "gateway_icp", "gateway_loss_code", "parent_nsp")
 
 
 class ValueField(forms.CharField):
@@ -257,7 +259,8 @@ class SheetForm(forms.Form):
         groups: dict[str, list[forms.BoundField]] = {"main": [], "others": []}
         for name, column in self.columns.items():
             if f"set-{name}" in self.fields:
-                is_main = column.required or self.said.get(f"set-{name}")
+                is_asked = self.layout is TENANTS and name in ASKED_OF_TENANTS
+                is_main = column.required or is_asked or self.said.get(f"set-{name}")
                 groups["main" if is_main else "others"].append(self[f"set-{name}"])
         return groups
 

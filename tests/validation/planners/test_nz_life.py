@@ -120,3 +120,36 @@ def test_sdq_finds_the_icps_of_an_nsp_that_was_ended_alone(cli):
     cli("import", CASES / "nz/end-network/nsp-end.csv")
     left = {subject for rule, subject in findings(cli) if rule == "REF-UNKNOWN"}
     assert left == {"0000000001ZZ417", "0000000002ZZ8D7", "0000000003ZZ492"}
+
+
+@pytest.mark.parametrize(
+    ("job", "place"),
+    [
+        (("nz-end",), ("PEN0221", "VECT", "GN", "HV")),
+        (("nz-sale", "--to", "NEWO"), ("SYL0112", "NEWO", "EN", "LV")),
+        (("nz-parent", "--parent", "PEN0331VECT"), ("SYL0112", "KIPT", "EN", "LV")),
+    ],
+)
+def test_an_owner_plans_with_nothing_but_its_list_of_tenants(cli, write, shown, job, place):
+    cli("setup", "--participant", "KIPT", "--role", "DISTRIBUTOR")
+    shop, residual, gate = (make_icp(n, "KP") for n in (1, 2, 3))
+    headings = "icp,type,trader,loss_code,nsp,parent_nsp,gateway_icp,gateway_loss_code,from"
+    where = f"SYL0112KIPT,PEN0221VECT,{gate},HV,2025-01-01"
+    rows = f"{shop},EN,MERI,LV,{where}\n{residual},SB,GENE,,{where}\n"
+    cli("import", write("tenants.csv", f"{headings}\n{rows}"))
+    today = ("--today", "2025-07-01")
+    plan = cli("plan", job[0], "SYL0112KIPT", *job[1:], "--date", "2025-09-01", *today)
+    lodged = cli("submit", write("plan.json", plan.out), "--together", *today, "--format", "json")
+    for request in lodged.json:
+        cli("requests", "record", request["id"], "--status", "COM")
+    assert shown(shop, *PLACE, "loss_code") == place
+
+
+def test_the_checklist_gives_each_steps_paragraph_and_the_last_day_for_notice(sound, cli):
+    said = cli("plan", "nz-sale", "BBB0011MALL", "--to", "SHED", "--date", "2025-09-01").err
+    assert all(words in said for words in ("53(e)", "75(b)", "86", "By 2025-08-01"))
+
+
+def test_a_plan_says_when_an_nsp_was_in_force(sound, cli, carry_out):
+    carry_out("nz-end", "BBB0011MALL")
+    assert "2025-08-31" in cli("plan", "nz-end", "BBB0011MALL", "--date", "2025-12-01", code=2).err
