@@ -11,7 +11,12 @@ FLOW_DAY = ["id", "flow", "day"]
 STREAM_NAME = pl.col("suffix").str.extract(":(.*)").fill_null("")
 # `configuration` is a row's format, then its sender. An EIEP3's goes on with more of its header.
 FORMAT = pl.col("configuration").str.extract(r"^([^|]*)")
-SENDER = pl.col("configuration").str.extract(r"^([^|]*(\|[^|]*)?)")
+# An EIEP1 has all of an ICP's registers, so each file stands as a sender of its own.
+SENDER = (
+    pl.when(FORMAT == "EIEP1")
+    .then(pl.format("{} {}", "configuration", "stamp"))
+    .otherwise(pl.col("configuration").str.extract(r"^([^|]*(\|[^|]*)?)"))
+)
 # An EIEP13A stream is named serial/register/hours, and may lack the serial.
 _REGISTER_NAME = r"^(?:(.*)/)?([^/]+)/[0-9]{1,2}(?:#[0-9]+)?$"
 _HALF_HOURLY = pl.col("span").is_null()

@@ -58,6 +58,7 @@ class Eiep1(Details):
             value=volumes.millionths(pl.col("kwh")),
         )
         when, value = [*volumes.STREAM, "start", "end"], pl.col("value")
+        rows = self._without_reversals(rows, when)
         first = pl.struct(*when, "value").is_first_distinct()
         self.warn_once(
             rows.filter(~first, value != 0),
@@ -74,3 +75,20 @@ class Eiep1(Details):
             )
             .with_columns(period=pl.lit(None, pl.Int64))
         )
+
+    def _without_reversals(self, rows: pl.DataFrame, when: list[str]) -> pl.DataFrame:
+        """A negative row takes back one of this file or an earlier one. Netting it against the
+        new figure, which replaces the earlier file's, would take it back twice."""
+        value = pl.col("value")
+        reversal = (value < 0).fill_null(False)
+        alike = [*when, value.abs()]
+        turn = pl.int_range(pl.len()).over(*alike, reversal)
+        rows = rows.with_columns(
+            paired=turn < pl.min_horizontal(reversal.sum(), (~reversal).sum()).over(alike)
+        )
+        self.warn_once(
+            rows.filter(reversal, ~pl.col("paired")),
+            "a negative quantity reverses an earlier file's, and was left out. That volume stands "
+            "until a row for its days replaces it",
+        )
+        return rows.filter(~reversal, ~pl.col("paired"))
