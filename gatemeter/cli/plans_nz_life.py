@@ -1,5 +1,6 @@
 """The `plan` commands for a New Zealand network that already exists."""
 
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -119,7 +120,7 @@ def nz_extension(
     deliver(job.plan(day=day, today=_today(today)), output, checklist)
 
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "nz-end": nz_end,
     "nz-sale": nz_sale,
     "nz-parent": nz_parent,

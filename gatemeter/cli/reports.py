@@ -100,6 +100,7 @@ def _warnings(
 ) -> Iterator[str]:
     days = query.view
     yield from days.warnings()
+    yield from chosen.caveats(query)
     yield from adjustments.uncompared(days, query.against)
     if query.finds_nothing():
         asked = " as seen by ".join(filter(None, [query.point, participant]))

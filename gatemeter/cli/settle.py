@@ -19,6 +19,7 @@ from gatemeter.services.subscriptions.delivering import deliver_due
 from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
 from registry.markets import Market
+from registry.tables import ICPS, NMIS
 from settlement.models.runs import Run
 from settlement.runs import (
     billing,
@@ -116,5 +117,13 @@ def _warnings(run: Run, described: dict[str, Any]) -> list[str]:
     elif described["warnings"]:
         said.append(f"{run} has {described['warnings']:,} warning(s). {pointer}")
     if not described["settled"]:
-        said.append(f"{run} settled nothing: no point on the market has meter data on these days")
+        said.append(f"{run} settled nothing: {_why_nothing(run)}")
     return [*described["notes"], *said]
+
+
+def _why_nothing(run: Run) -> str:
+    if run.market == Market.NEM and ICPS.rows.exists() and not NMIS.rows.exists():
+        return "it is of the NEM, and only ICPs are loaded. Add --market nz"
+    if run.gaps:
+        return "its gaps withhold every point"
+    return "no point on the market has meter data on these days"

@@ -65,6 +65,11 @@ def of_points(day: Day, points: pl.DataFrame) -> pl.Series | None:
     return pl.concat(parts).sort("at")["amount"]
 
 
+def without_prices(day: Day, points: pl.DataFrame) -> set[str]:
+    pocs = set(points.select(POC).to_series().drop_nulls())
+    return pocs - prices_at(day, pocs).keys()
+
+
 def unpriced(day: Day, points: pl.DataFrame) -> pl.DataFrame:
     """A gap for each POC with only some of the day's prices. With none, money is not asked for."""
     known = prices_at(day, set(points.filter("settled").select(POC).to_series()))

@@ -171,8 +171,8 @@ def _of_areas(workings: Workings) -> Iterator[pl.DataFrame]:
     grid = referral.consumption.gateways + referral.generation.gateways
     withheld = _area_withheld(workings)
     networks = workings.topology.networks.with_columns(
-        unmetered=np.isnan(result.balance).any(axis=1),
-        empty=(result.members == 0).any(axis=1),
+        unmetered=any_by_row(np.isnan(result.balance)),
+        empty=any_by_row(result.members == 0),
         ufe=np.nansum(result.own_ufe, axis=1),
         grid=np.where(np.isnan(result.own_ufe), 0, grid).sum(axis=1),
     )
@@ -235,7 +235,8 @@ def _unused(workings: Workings) -> Iterator[pl.DataFrame]:
     # The grid's file holds the whole country.
     of_grid = pl.col("configuration").eq_missing(grid_volumes.KIND)
     yield listed(unused.filter(~of_grid), "unused-volume", problem, Severity.WARNING)
-    yield listed(unused.filter(of_grid), "unused-volume", problem, Severity.NOTE)
+    note = "the grid volumes of NSPs that have no ICPs here were not used"
+    yield listed(unused.filter(of_grid), "unused-volume", note, Severity.NOTE)
 
 
 def provisional(workings: Workings) -> tuple[Flags, Flags]:

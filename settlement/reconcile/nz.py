@@ -135,7 +135,7 @@ class _File:
         rows = self._days.get((day.date,), self.rows.clear())
         rows = rows if nsps is None else rows.filter(pl.col("nsp").is_in(nsps))
         return {
-            key: np.bincount(part["period"] - 1, weights=part["kwh"], minlength=day.periods)
+            key: np.bincount(part["period"] - 1, part["kwh"], day.periods).astype(np.float64)
             for key, part in rows.partition_by(KEY, as_dict=True).items()
         }
 

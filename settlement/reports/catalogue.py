@@ -14,6 +14,7 @@ from marketfiles.common.errors import InputError, NotFound, quoted
 from marketfiles.common.output import Format
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
+from registry.tables import NMIS
 from settlement.models.runs import Run
 from settlement.runs import queries, results
 from settlement.runs import view as views
@@ -78,6 +79,8 @@ class Report:
     sheets: Callable[[Query], Mapping[str, pl.DataFrame]] | None = None
     text: Callable[[Query], str] | None = None
     abridged: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    # What its reader must be told, beyond what is true of the days.
+    caveats: Callable[[Query], Iterable[str]] = lambda query: ()
 
     def view(
         self,
@@ -93,7 +96,7 @@ class Report:
             raise InputError(f"report {self.kind} is only for the {self.market} market")
         if self.prefers and not (market or run):
             settled = queries.finished(through=through).filter(market=self.prefers)
-            market = self.prefers if settled.exists() else None
+            market = self.prefers if settled.exists() and NMIS.rows.exists() else None
         found = views.find(
             run,
             market=self.market or market,
@@ -148,7 +151,7 @@ def write(report: Report, query: Query, format: Format, file: IO[bytes]) -> None
     report.check(query)
     if format is Format.XLSX:
         sheets = report.sheets(query) if report.sheets else {report.kind: _sheet(report, query)}
-        if warnings := query.view.warnings():
+        if warnings := [*query.view.warnings(), *report.caveats(query)]:
             sheets = {**sheets, "Warnings": pl.DataFrame({"warning": warnings})}
         output.write_xlsx(sheets, file)
     elif format is Format.TABLE and report.text:

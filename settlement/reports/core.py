@@ -1,6 +1,8 @@
 """The reports that any run has: energy, gaps, amounts and adjustments."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -13,6 +15,7 @@ from settlement.runs import adjustments, figures, summaries
 from settlement.runs.adapter import ENERGY, FLOWS
 from settlement.runs.gaps import Severity
 from settlement.runs.results import Days, Intervals
+from settlement.runs.view import spans, worded
 
 # A report up to this long is sorted by id and date. A longer one is written in the order of days.
 MOST_ROWS_SORTED = 2_000_000
@@ -127,6 +130,19 @@ def amounts(query: Query) -> Iterator[pl.DataFrame]:
     )
 
 
+def _unpriced(query: Query) -> Iterator[str]:
+    """A day with no final price is no gap, as volumes are reconciled without any."""
+    lacking: dict[str, list[date]] = defaultdict(list)
+    for day in query.days() if query.view.market == Market.NZ else ():
+        for poc in nz_amounts.without_prices(day, day.settled(query.viewer)):
+            lacking[poc].append(day.date)
+    for poc, days in sorted(lacking.items()):
+        yield (
+            f"{poc} had no final prices for {worded(spans(days))}, so its amounts are blank. "
+            "Import them, and settle again"
+        )
+
+
 def changes(query: Query) -> Iterator[pl.DataFrame]:
     found = adjustments.compare(query.view, query.against, viewer=query.viewer)
     if query.point:
@@ -151,6 +167,7 @@ REPORTS = (
         "Energy and dollars by participant and TNI or POC; a participant pays a negative amount",
         amounts,
         prefers=Market.NEM,
+        caveats=_unpriced,
         by=("run", "day"),
         detailed=True,
     ),

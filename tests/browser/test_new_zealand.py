@@ -89,6 +89,10 @@ def test_an_owner_goes_from_an_empty_home_to_a_reconciled_month(company, write):
     page.get_by_label("GR-010").set_input_files(write("gr010.csv", published))
     page.get_by_role("button", name="Reconcile").click()
     expect(page.get_by_text("0 of 90 rows differ")).to_be_visible()
+    page.goto("/statements/")
+    page.get_by_role("row", name=re.compile("GENE")).get_by_role("link").click()
+    expect(page.locator("#amounts")).to_contain_text("262.92")
+
     page.goto("/reconcile/")
     page.get_by_label("GR-010").set_input_files(
         write("gr010.csv", published.replace("1.0914", "1.1"))

@@ -177,7 +177,7 @@ class NzAdapter(Adapter):
         if now is None:
             return []
         changes = dict(restoring.changes) or {"status": "decommissioned"}
-        backwards = nz_events.goes_backwards(now["status"], changes.get("status", now["status"]))
+        backwards = nz_events.goes_backwards(now["status"], changes.get("status") or now["status"])
         return [
             replace(restoring, code=code, initiator=_restorer(code, own, now), changes=own)
             for code, terms in DEFAULTS.items()

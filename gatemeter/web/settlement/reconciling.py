@@ -168,7 +168,7 @@ class Outcome(SettlementPage):
         facts, day = self.kept.facts, row.get("date") or row.get("first_on")
         if not day or Cause.UNREGISTERED in row["cause"]:
             return None
-        suspect = (row["cause_nmis"] or "").partition(" ")[0]
+        suspect = (row.get("cause_nmis") or row.get("cause_icps") or "").partition(" ")[0]
         run = facts["run_of"].get(str(day), facts["run"])
         return of_point("explain", id=suspect, run=run, date=day)
 
@@ -202,7 +202,8 @@ class Outcome(SettlementPage):
         rows = self.kept.differences
         rows = rows.with_columns(rows["detail"].str.replace_many(IN_PLAIN_WORDS))
         same_throughout = [n for n in ("lr", "mdp") if n in rows and rows[n].n_unique() < 2]
-
+        suspects = "cause_icps" if "nsp" in rows else "cause_nmis"
+        rows = rows.rename({"cause_nmis": suspects})
         return {
             "causes": rows["cause"].value_counts().sort("count", "cause", descending=True).rows(),
             "listing": listings.of_frame(
@@ -210,7 +211,7 @@ class Outcome(SettlementPage):
                 rows,
                 name="differences",
                 empty="",
-                links={"cause_nmis": self.explanation},
+                links={suspects: self.explanation},
                 choices=["cause", "data_type"],
                 hidden=["detail", *same_throughout],
                 columns={"cause": CauseColumn()},

@@ -176,7 +176,10 @@ class OneStatement(DaysPage):
         if rows.is_empty():
             raise _nothing(days, participant)
         total = rows.select(pl.col("consumption_kwh", "generation_kwh", "ufe_kwh", "purchase_kwh"))
+        amounts = catalogue.find("amounts").frame(catalogue.Query(days, self.viewer))
+        amounts = amounts.filter(participant=participant)
         return {
+            "amounts": amounts.to_dicts() if amounts["amount"].count() else [],
             "lines": [(row, _points(days, participant, row["nsp"])) for row in rows.to_dicts()],
             "total": total.sum().row(0, named=True),
             "own": self.viewer.acts_for(participant),

@@ -41,12 +41,19 @@ def amounts(cli):
 def test_each_trader_pays_the_final_price_at_the_grid_exit_point(given, cli, write):
     cli(*SETTLE)
     assert amounts(cli) == [("GENE", "PEN0221", ""), ("MERI", "PEN0221", "")]
+    assert "PEN0221 had no final prices for 2025-07-01" in cli("report", "amounts").err
     cli("import", write("prices.csv", prices(lambda period: 25_000 if period > 24 else -5_000)))
     assert staleness.stale("nz")["cause"].to_list() == ["final price"]
     cli(*SETTLE, "--type", "revision")
     assert amounts(cli) == [("GENE", "PEN0221", "-225.03"), ("MERI", "PEN0221", "-130.97")]
     exported = write("exported.csv", cli("export", "final_prices").out)
     assert cli("import", exported, "--format", "csv").rows[0]["unchanged"] == "1"
+
+
+def test_a_run_of_the_wrong_market_says_so_and_does_not_hide_the_amounts(given, cli):
+    assert "Add --market nz" in cli("settle", "--from", "2025-07-01", "--to", "2025-07-01").err
+    cli(*SETTLE)
+    assert [trader for trader, *_ in amounts(cli)] == ["GENE", "MERI"]
 
 
 def test_a_missing_price_withholds_the_money_and_is_a_gap(given, cli):
@@ -103,6 +110,37 @@ def test_only_the_variable_kwh_of_an_eiep1_are_volumes(cli, write):
     assert cli("export", "volumes").out.split()[1:] == [
         f"{SHOP},2025-07-01,2025-07-31,,consumption,400.000000,UN/24"
     ]
+
+
+def eiep1(made, *quantities):
+    """Each quantity is a register's content code and its kWh for July."""
+    header, row = (LAYOUTS / "eiep1.txt").read_text().split()
+    rows = [
+        row.replace(",372,", f",{kwh},").replace(",UN,", f",{code},") for code, kwh in quantities
+    ]
+    header = header.replace("05/08/2025", made).replace(",1,1,", f",1,{len(rows)},")
+    return "\n".join([header, *rows]) + "\n"
+
+
+def totals(cli):
+    return {row["suffix"]: float(row["total"]) for row in cli("readings", "--format", "csv").rows}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("code", ["UN", "IN"])
+def test_a_later_eiep1_replaces_all_of_an_icps_registers(cli, write, code, order):
+    files = [eiep1("05/08/2025", ("UN", 310), ("CN", 62)), eiep1("05/09/2025", (code, 372))]
+    said = [cli("import", write(f"{n}.txt", text)).err for n, text in enumerate(files[::order])]
+    assert "They are not added" in said[1]
+    assert totals(cli) == {f"X:{code}/24": 372}
+
+
+@pytest.mark.parametrize("billed_again", [[], [("UN", 310)]])
+def test_a_reversal_is_not_taken_off_the_figure_that_replaces_it(cli, write, billed_again):
+    cli("import", write("july.txt", eiep1("05/08/2025", ("UN", 310))))
+    mended = eiep1("05/09/2025", *billed_again, ("UN", -310), ("UN", 620))
+    assert ("was left out" in cli("import", write("august.txt", mended)).err) == (not billed_again)
+    assert totals(cli) == {"X:UN/24": 620}
 
 
 @pytest.mark.parametrize("name", ["eiep3-L-direction", "eiep3-v11-blank-recipient"])
