@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import django_filters as filters
 import django_tables2 as tables
-from django.db.models import Case, CharField, Count, F, OuterRef, Q, QuerySet, Subquery, When
+from django.db.models import Case, CharField, Count, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.functions import Coalesce, Left, Length
 from django.db.models.lookups import In, LessThan
 from django.urls import reverse
@@ -59,6 +59,7 @@ def with_network(found: QuerySet[Finding]) -> QuerySet[Any]:
     length = Length("subject")
     return found.annotate(
         network=Case(
+            When(Q(**ABOUT_A_CODE), then=Value(None)),
             When(LessThan(length, NMI_LENGTH), market="nem", then=F("subject")),
             When(market="nem", then=Subquery(of_nmi.order_by("start").values("within")[:1])),
             When(LessThan(length, ICP_LENGTH), then=F("subject")),
@@ -99,7 +100,7 @@ class FindingTable(listings.Table):
         return format_html('<span class="tag {}">{}</span>', value, value.capitalize())
 
     def render_participant(self, record: Finding) -> str:
-        return f"{record.participant} ({record.role})"
+        return f"{record.participant} ({record.role})" if record.role else record.participant
 
     def render_action(self, record: Finding) -> str:
         if record.state == State.RESOLVED:

@@ -156,6 +156,15 @@ def test_the_frmp_of_a_generating_unit_is_offered_as_an_msrp(company, load):
     assert [row[0] for row in ann.open("/saps/E123/").rows("units")] == ["4001000011"]
 
 
+def test_an_unknown_code_is_in_no_network_and_for_no_role(company, load):
+    ann = company("ENMONE", "ENM")
+    load(NMIS)
+    page = ann.open("/findings/")
+    assert [row.count("ENMONE") for row in page.rows("findings")] == [1] * 4
+    assert ann.open("/findings/?findings-network=AGLE").main.xpath("//tbody//a") == []
+    assert "Fix all" not in page.text
+
+
 def test_a_viewer_sees_the_unknown_codes_but_adds_none(company, load, visit):
     company("ENMONE", "ENM")
     load(NMIS)
