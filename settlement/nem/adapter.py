@@ -80,7 +80,11 @@ class NemAdapter(Adapter[Days, Day]):
             points,
             {"consumption": settled.consumption, "generation": settled.generation},
             gaps.joined([found, unpriced]),
-            {"totals": totals.only(~on_saps).to_frame(), "amounts": lines},
+            {
+                "totals": totals.only(~on_saps).to_frame(),
+                "kinds": finishing.kinds_of(points),
+                "amounts": lines,
+            },
             _as_read(worked, has_figure.to_numpy()),
         )
 

@@ -11,7 +11,7 @@ from settlement.nem.totals import KEYS, Totals, places
 from settlement.nem.ufe import AREA, Factors
 from settlement.runs import files, gaps
 from settlement.runs.adapter import Draft, Finished
-from settlement.runs.results import POINTS, Day, Days
+from settlement.runs.results import Day, Days
 
 # All that UFE and money need to know of a point, beside the totals.
 ALIKE = [*KEYS, "secondary_tlf", "settled", "incomplete", "provisional_energy"]
@@ -20,7 +20,7 @@ ALIKE = [*KEYS, "secondary_tlf", "settled", "incomplete", "provisional_energy"]
 def finish(draft: Draft[Days, Day]) -> Finished:
     days, earlier = draft.days, draft.earlier
     span = (days.first, days.last, days.pins)
-    kinds = days.scan(POINTS).select(ALIKE).unique().collect(engine="streaming")
+    kinds = _kinds(draft)
     totals, loaded = _totals(draft), Factors.loaded(*span)
     table, ufe_gaps = ufe.work_out(kinds, totals, loaded, ufe.usual_areas(*span))
     lines, money_gaps = amounts.work_out(
@@ -31,13 +31,25 @@ def finish(draft: Draft[Days, Day]) -> Finished:
         "amounts": pl.concat([lines, *_saps_lines(draft)]).sort(amounts.LINE),
     }
     if days.first == days.last:  # Only then can a revision start from them.
-        tables["totals"] = totals.to_frame()
+        tables |= {"totals": totals.to_frame(), "kinds": kinds}
     amend_kept = None
     if earlier:
         before = earlier.table("ufe_factors")
         amend_kept = _amending(days, table, Factors.used(before), _unsure(before))
     amend_new = _amending(days, table, loaded, _unsure(table.clear()))
     return Finished(gaps.joined([ufe_gaps, money_gaps]), tables, amend_new, amend_kept)
+
+
+def kinds_of(points: pl.DataFrame) -> pl.DataFrame:
+    return points.group_by(ALIKE).agg(points=pl.len().cast(pl.Int64))
+
+
+def _kinds(draft: Draft[Days, Day]) -> pl.DataFrame:
+    counts = [files.read(part["kinds"]) for part in draft.parts]
+    if draft.earlier and draft.replaced is not None:
+        gone = kinds_of(draft.replaced).with_columns(-pl.col("points"))
+        counts += [draft.earlier.table("kinds"), gone]
+    return pl.concat(counts).group_by(ALIKE).sum().filter(pl.col("points") > 0).sort(ALIKE)
 
 
 def _totals(draft: Draft[Days, Day]) -> Totals:

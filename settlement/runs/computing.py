@@ -64,10 +64,10 @@ def day_tables(
 def _without(earlier: Day, ids: pl.Series, folder: str) -> tuple[list[str], pl.DataFrame]:
     """The earlier day's files of points with these taken out, and those that were."""
     anew = pl.col("id").is_in(ids.implode())
-    holding = pl.collect_all(files.scan(piece).select(anew.any()) for piece in earlier.pieces)
+    holding = earlier.pieces_holding(ids)
     kept, replaced = [], [files.scan(earlier.pieces[0]).head(0).collect()]
-    for piece, holds in zip(earlier.pieces, holding, strict=True):
-        if not holds.item():
+    for piece in earlier.pieces:
+        if piece not in holding:
             kept.append(piece)
             continue
         points = files.read(piece)

@@ -28,7 +28,7 @@ def write(folder: str, name: str, frame: pl.DataFrame, *, row_group: int | None 
         content,
         compression="zstd",
         compression_level=1,
-        statistics=False,
+        statistics="id" in frame.columns,  # So that a few points are found without reading all.
         row_group_size=row_group,
         metadata={"gatemeter_run_format": str(FORMAT_VERSION)},
     )

@@ -117,17 +117,20 @@ def afresh(run: Run, first: date, last: date) -> Plan:
 
 def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
     """Only the groups, as they were or as they now are, in which something changed."""
-    day, before = earlier.date, earlier.scan(POINTS).select(standing_columns)
-    now = before.filter("registered")
+    day, now = earlier.date, None
     changed = [
         staleness.meter_data(earlier.pins, run.pins, run.market, day, day).select("id"),
         earlier.adapter.outdated(earlier, run.pins),
     ]
     if staleness.standing_data(earlier.pins, run.pins, run.market, day, day, trifles=True):
-        known, now = now, pl.concat(_standing(run, day, day)).lazy()
+        known = earlier.scan(POINTS).filter("registered").select(standing_columns)
+        now = pl.concat(_standing(run, day, day)).lazy()
         changed.append(pl.concat([known, now]).unique(keep="none").select("id").collect())
     ids = pl.concat(changed)["id"]
-    ids = pl.concat([ids, _fellows(before, ids), _fellows(now, ids)]).unique()
+    before = earlier.groups_of(ids.to_list()).select(standing_columns)
+    if now is None:
+        now = before.lazy().filter("registered")
+    ids = pl.concat([ids, before["id"], _fellows(now, ids)]).unique()
     points = now.filter(pl.col("id").is_in(ids.implode())).collect()
     strangers = ids.filter(~ids.is_in(points["id"].implode()))
     points = _with_unregistered(run, day, day, points, strangers)

@@ -36,7 +36,7 @@ def _differences(stored: Days) -> list[pl.DataFrame]:
 
 
 def _in_tables(stored: Days, again: Days) -> Iterator[pl.DataFrame]:
-    for name in {name.split()[0]: None for name in again.stored}:
+    for name in {name.split()[0]: None for name in again.stored if name in stored.stored}:
         table, kept = again.table(name), stored.table(name)
         if name == "totals":
             # The first release also kept a SAPS's, which is now priced within its part.

@@ -131,11 +131,24 @@ class Days:
     def settled(self, viewer: Viewer = access.OPERATOR) -> pl.DataFrame:
         return self.visible(viewer).filter("settled")
 
+    def pieces_holding(self, ids: pl.Series) -> list[str]:
+        """A group lies whole in one file of points, so these also hold the rest of their groups."""
+        if ids.is_empty():
+            return []
+        id = pl.col("id")
+        wanted = id.is_between(pl.lit(ids.min()), pl.lit(ids.max())), id.is_in(ids.implode())
+        found = pl.collect_all(files.scan(p).filter(*wanted).select(id) for p in self.pieces)
+        return [piece for piece, held in zip(self.pieces, found, strict=True) if held.height]
+
     def groups_of(self, ids: Collection[str]) -> pl.DataFrame:
         """These points with the rest of their trees or SAPS, in the order that they settle in."""
-        points = self.scan(POINTS)
-        groups = points.filter(pl.col("id").is_in(list(ids))).select("group").collect()["group"]
-        return self.where(pl.col("group").is_in(groups.implode())).sort("date", "group", "id")
+        ids, near = pl.Series(values=list(ids), dtype=pl.String), self
+        if len(self.pieces) > 1 and POINTS not in self.tables:
+            pieces = self.pieces_holding(ids) or self.pieces[:1]
+            near = Days(self.run, self.first, self.last, naming_pieces(pieces))
+        named = near.scan(POINTS).filter(pl.col("id").is_in(ids.implode()))
+        groups = named.select("group").collect()["group"]
+        return near.where(pl.col("group").is_in(groups.implode())).sort("date", "group", "id")
 
     def matrices(
         self, points: pl.DataFrame, names: Sequence[str] | None = None
