@@ -1,18 +1,21 @@
 """Every failure has one shape: {"error": {"code", "message", "details"}}."""
 
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django.core import exceptions as django
 from django.db import InterfaceError, OperationalError
 from django.http import Http404, HttpRequest, HttpResponse, UnreadablePostError
+from django.template.loader import render_to_string
 from django.views import defaults
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from gatemeter.http.bodies import json_response
+from gatemeter.http.bodies import BodyNotKept, json_response
+from marketfiles.common import limits
 from marketfiles.common.errors import MOST_LISTED, InputError, NotFound
 from validation.messages.receiving import SenderNotAllowed
 from validation.requests.lifecycle import NotAllowed
@@ -67,12 +70,12 @@ def handle(error: Exception, context: dict[str, Any]) -> HttpResponse | None:
         case Http404():
             return failure(404, "there is no such thing")
         case django.RequestDataTooBig():
-            return failure(413, "the body is too large")
+            return failure(413, _cause(error) or "the body is too large")
         case django.SuspiciousOperation() | django.BadRequest() | UnreadablePostError():
-            return failure(400, "the call is malformed")
+            return failure(400, _cause(error) or "the call is malformed")
         case OperationalError() | InterfaceError():
             logger.error("The database could not be used", exc_info=error)
-            return failure(503, "the database is not answering. Try again")
+            return failure(503, "the database is busy, or is not answering. Try again")
     return None
 
 
@@ -86,13 +89,22 @@ def no_route(request: HttpRequest) -> HttpResponse:
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
     if request.path.startswith(PREFIX):
         return failure(400, "the call is malformed, or is for a host name that is not allowed")
-    return defaults.bad_request(request, exception)
+    return HttpResponse(render_to_string("400.html", {"cause": _cause(exception)}), status=400)
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
     if request.path.startswith(PREFIX):
         return failure(500, "something went wrong on the server, and has been logged")
+    if isinstance(sys.exception(), OperationalError | InterfaceError):
+        return HttpResponse(render_to_string("503.html"), status=503)
     return defaults.server_error(request)
+
+
+def _cause(error: Exception) -> str | None:
+    """Django's own words for what it refuses name its settings, and so are never shown."""
+    if isinstance(error, django.TooManyFilesSent):
+        return f"{limits.UPLOAD_FILES.refusal()}, or send the files in one zip"
+    return str(error) if isinstance(error, BodyNotKept) else None
 
 
 def _summary(lines: list[str], count: int) -> str:

@@ -1,6 +1,5 @@
 """`asexml`: messages to and from participants. Reports from MSATS are loaded with `import`."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -11,7 +10,7 @@ import typer
 from django.utils import timezone
 
 from gatemeter.cli import console
-from gatemeter.cli.options import OutputOption, TodayOption
+from gatemeter.cli.options import OutputOption, TodayOption, file_argument
 from gatemeter.services import clock
 from marketfiles.common import limits, sources
 from marketfiles.common.errors import InputError, Problems
@@ -29,14 +28,13 @@ app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Send and answer change requests as aseXML.")
 app.add_typer(group, name="asexml")
 
-FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="Plain, or alone in a zip.")]
+FileArgument = Annotated[Path, file_argument("Plain, or alone in a zip.")]
 ReleaseOption = Annotated[str, typer.Option(metavar="rNN", help="The release to write.")]
 
 
 @contextmanager
 def _one_file(path: Path) -> Iterator[Source]:
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        scratch = Path(folder)
+    with sources.scratch_folder() as scratch:
         named = sources.from_paths([path], scratch=scratch)
         for source in named:
             limits.REQUEST_FILE.check(source.size, file=source.name)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gatemeter.cli import console
-from gatemeter.cli.options import FormatOption, OutputOption
+from gatemeter.cli.options import FormatOption, OutputOption, files_argument
 from gatemeter.services.imports import catalogue, import_paths
 from gatemeter.services.uploads import saved_maps
 from marketfiles.common.maps import ColumnMap
@@ -17,7 +17,7 @@ app = typer.Typer()
 
 @app.command("import")
 def import_(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zips.")],
+    files: Annotated[list[Path], files_argument("Files, folders or zips.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change.")] = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Refuse every deviation from a market format.")

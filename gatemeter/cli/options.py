@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from marketfiles.common import sources
 from marketfiles.common.dates import parse_day, parse_instant
+from marketfiles.common.errors import InputError
 from marketfiles.common.output import Format
 
 
@@ -19,6 +21,26 @@ def _explained(parse: Callable[[str], Any]) -> Callable[[str], Any]:
             raise typer.BadParameter(str(error)) from error
 
     return parser
+
+
+def files_argument(help: str) -> Any:
+    return typer.Argument(metavar="FILE...", callback=_every_match, help=help)
+
+
+def file_argument(help: str, **options: Any) -> Any:
+    return typer.Argument(callback=_one_match, help=help, **{"metavar": "FILE"} | options)
+
+
+def _every_match(patterns: list[Path]) -> list[Path]:
+    """Typer's own expansion on Windows would rewrite every argument, a user's text included."""
+    return [path for pattern in patterns for path in sources.matching(pattern)]
+
+
+def _one_match(pattern: Path) -> Path:
+    found = sources.matching(pattern)
+    if len(found) > 1:
+        raise InputError(f"matches {len(found)} files. Give one at a time", file=str(pattern))
+    return found[0]
 
 
 def date_option(name: str, help: str) -> Any:

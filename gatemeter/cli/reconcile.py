@@ -1,6 +1,5 @@
 """`reconcile`."""
 
-import tempfile
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,13 @@ from typing import Annotated
 import typer
 
 from gatemeter.cli import console
-from gatemeter.cli.options import FormatOption, OutputOption, ParticipantOption, date_option
+from gatemeter.cli.options import (
+    FormatOption,
+    OutputOption,
+    ParticipantOption,
+    date_option,
+    file_argument,
+)
 from marketfiles.common import sources
 from marketfiles.common.output import Format
 from registry.access import viewer_for
@@ -22,7 +27,7 @@ app = typer.Typer()
 
 @app.command()
 def reconcile(
-    file: Annotated[Path, typer.Argument(dir_okay=False, help="CSV, xlsx or aseXML, or a zip.")],
+    file: Annotated[Path, file_argument("CSV, xlsx or aseXML, or a zip.", dir_okay=False)],
     run: Annotated[
         int | None, typer.Option(help="Default: each day's latest complete run.")
     ] = None,
@@ -56,8 +61,8 @@ def reconcile(
     output: OutputOption = None,
 ) -> None:
     """Compare settled days with an RM16, RM51, bill or GR-010, and explain each difference."""
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
-        [source] = sources.from_paths([file], scratch=Path(scratch))
+    with sources.scratch_folder() as scratch:
+        [source] = sources.from_paths([file], scratch=scratch)
         result = reconciling.reconcile(
             source,
             run=run,

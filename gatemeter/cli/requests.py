@@ -1,6 +1,5 @@
 """`check`, `submit`, `process`, `notifications`, and the `requests` group."""
 
-import tempfile
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,7 @@ import typer
 
 from gatemeter.cli import console, lodged, verdicts
 from gatemeter.cli.lodged import ParticipantOption
-from gatemeter.cli.options import FormatOption, OutputOption, TodayOption
+from gatemeter.cli.options import FormatOption, OutputOption, TodayOption, file_argument
 from gatemeter.services import clock
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems, quoted
@@ -34,9 +33,7 @@ from validation.requests.types import Request
 app = typer.Typer()
 app.add_typer(lodged.app, name="requests")
 
-FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="Requests as JSON, aseXML, CSV or xlsx.")
-]
+FileArgument = Annotated[Path, file_argument("Requests as JSON, aseXML, CSV or xlsx.")]
 TogetherOption = Annotated[
     bool, typer.Option("--together", help="Treat the requests as one plan: all or none.")
 ]
@@ -143,8 +140,7 @@ def new_nmis(
 
 def _read(path: Path) -> list[Request]:
     warnings = Problems()
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        scratch = Path(folder)
+    with sources.scratch_folder() as scratch:
         requests = [
             request
             for file in sources.from_paths([path], scratch=scratch)

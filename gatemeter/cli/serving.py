@@ -1,12 +1,9 @@
-"""The production web server: waitress, which needs no compiler and runs on Windows too."""
+"""Takes a port and serves on it. `demo` does the first before Django has been set up."""
 
 import signal
 import socket
 import sys
 
-from django.conf import settings
-
-from marketfiles.common import limits
 from marketfiles.common.errors import InputError
 
 THREADS = 8
@@ -36,16 +33,7 @@ def exit_on_terminate(*, code: int = 0) -> None:
 
 def serve(listener: socket.socket, *, threads: int = THREADS) -> None:
     """Returns on Ctrl-C."""
-    import waitress
-
+    from gatemeter.http import server
     from gatemeter.wsgi import application
 
-    waitress.create_server(
-        application,
-        sockets=[listener],
-        threads=threads,
-        ident="Gatemeter",
-        max_request_body_size=limits.METER_FILE.value + limits.MB,
-        # Behind a proxy, Django's settings decide which forwarded headers count.
-        clear_untrusted_proxy_headers=not settings.GATEMETER_PROXIES,
-    ).run()
+    server.run(application, listener, threads=threads)

@@ -1,11 +1,10 @@
 """Bodies in and out. Input is bounded in size and depth, and decimals keep their digits."""
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import IO, Any
 
+from django.core.exceptions import RequestDataTooBig
 from django.core.files.uploadedfile import UploadedFile
 from django.http import HttpResponse
 from rest_framework import parsers, renderers
@@ -15,11 +14,15 @@ from rest_framework.request import Request
 
 from marketfiles.common import json_text, limits, output
 from marketfiles.common.errors import InputError
-from marketfiles.common.sources import Source
+from marketfiles.common.sources import Source, scratch_folder
 
 
 class TooLarge(APIException):
     status_code = 413
+
+
+class BodyNotKept(RequestDataTooBig):
+    """Says why `serve` did not take the body in."""
 
 
 def json_response(data: Any, status: int = 200) -> HttpResponse:
@@ -90,8 +93,8 @@ class MeterDataParser(FormParser):
 @contextmanager
 def on_disk(file: UploadedFile) -> Iterator[Source]:
     """An uploaded file as the readers take it. Its folder can serve as scratch space."""
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        path = Path(folder, "upload")
+    with scratch_folder() as folder:
+        path = folder / "upload"
         with path.open("wb") as copy:
             copy.writelines(file.chunks())
         yield Source(output.printable(file.name or "upload"), path)

@@ -1,11 +1,13 @@
 """Files in answers. They are spooled, so that one may be larger than memory."""
 
 import tempfile
-from collections.abc import Callable
-from typing import IO, Any
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import IO, Any, cast
 
 import polars as pl
-from django.http import FileResponse
+from django.http import FileResponse, HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 
 from gatemeter.http.fields import Word
@@ -46,3 +48,13 @@ def of_frame(name: str, frame: pl.DataFrame, format: Format) -> FileResponse:
 
 def attachment(file: IO[bytes], name: str, format: Format) -> FileResponse:
     return FileResponse(file, as_attachment=True, filename=name, content_type=CONTENT_TYPES[format])
+
+
+def mark_for_excel(response: HttpResponseBase) -> None:
+    """Excel reads a CSV in the machine's own code page, unless it starts with a byte-order mark."""
+    if isinstance(response, FileResponse) and response["Content-Type"] == CONTENT_TYPES[Format.CSV]:
+        response.streaming_content = chain(
+            [BOM_UTF8], cast(Iterator[bytes], response.streaming_content)
+        )
+        if "Content-Length" in response:
+            response["Content-Length"] = int(response["Content-Length"]) + len(BOM_UTF8)

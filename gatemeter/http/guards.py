@@ -1,9 +1,14 @@
 """Who is calling, and how often."""
 
+import io
 import re
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
+from django.contrib.auth import get_user
+from django.contrib.sessions.backends.db import SessionStore
+from django.core.handlers.wsgi import WSGIRequest
 from django.utils import timezone
 from knox.auth import TokenAuthentication
 from rest_framework.authentication import get_authorization_header
@@ -31,6 +36,16 @@ class BearerAuthentication(TokenAuthentication):
     def _cleanup_token(self, auth_token: Any) -> bool:
         """Knox would delete expired tokens here, making a read wait for SQLite's one writer."""
         return auth_token.expiry is None or auth_token.expiry <= timezone.now()
+
+
+def is_from_a_user(headers: dict[str, str]) -> bool:
+    """By token or by session, from a request's headers as WSGI names them."""
+    request = WSGIRequest(headers | {"REQUEST_METHOD": "GET", "wsgi.input": io.BytesIO()})
+    with suppress(AuthenticationFailed):
+        if BearerAuthentication().authenticate(request):
+            return True
+    request.session = SessionStore(request.COOKIES.get(settings.SESSION_COOKIE_NAME))
+    return get_user(request).is_authenticated
 
 
 class CallRate(BaseThrottle):

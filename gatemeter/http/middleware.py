@@ -1,6 +1,7 @@
 """Answers health probes, and counts and logs every other request."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from gatemeter.services.monitoring import checks
 View = Callable[[HttpRequest], HttpResponseBase]
 
 METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
+SECONDS_BEHIND_A_CHECK = 1
 OF_THIS_PROCESS = CollectorRegistry()
 REQUESTS = Histogram(
     "gatemeter_http_request_seconds",
@@ -22,6 +24,7 @@ REQUESTS = Histogram(
 )
 
 logger = logging.getLogger(__name__)
+_checking = threading.Lock()
 
 
 def probes(get_response: View) -> View:
@@ -31,7 +34,7 @@ def probes(get_response: View) -> View:
         path = request.path_info.rstrip("/")
         if path not in ("/healthz", "/readyz"):
             return get_response(request)
-        found = checks.services() if path == "/readyz" else []
+        found = _readiness() if path == "/readyz" else []
         for check in found:
             if not check.ok:
                 logger.warning("not ready: %s: %s", check.name, check.detail)
@@ -44,6 +47,16 @@ def probes(get_response: View) -> View:
         )
 
     return answer
+
+
+def _readiness() -> list[checks.Check]:
+    """One at a time: a probe that gives up on a silent service leaves its thread waiting."""
+    if not _checking.acquire(timeout=SECONDS_BEHIND_A_CHECK):
+        return [checks.Check("answering", False, "an earlier check still waits for a service")]
+    try:
+        return checks.services()
+    finally:
+        _checking.release()
 
 
 def measured(get_response: View) -> View:

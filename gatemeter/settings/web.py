@@ -7,6 +7,7 @@ from pathlib import Path
 import django
 
 from gatemeter.settings import variables
+from marketfiles.common import limits
 
 ROOT_URLCONF = "gatemeter.urls"
 WSGI_APPLICATION = "gatemeter.wsgi.application"
@@ -88,6 +89,9 @@ SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _tls
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if _tls else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _tls
 SESSION_COOKIE_AGE = 12 * 3600
+DATA_UPLOAD_MAX_NUMBER_FILES = variables.number(
+    limits.UPLOAD_FILES.variable, limits.UPLOAD_FILES.default
+)
 
 BOOTSTRAP5 = {"set_placeholder": False, "server_side_validation": False}
 

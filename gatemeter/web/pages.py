@@ -13,6 +13,7 @@ from django.views.decorators.cache import never_cache
 from django.views.generic import TemplateView
 from django_htmx.http import HttpResponseClientRefresh
 
+from gatemeter.http import downloads
 from gatemeter.services.accounts import permissions
 from gatemeter.web.listings import Listing
 from marketfiles.common.errors import InputError, NotFound
@@ -41,6 +42,8 @@ def refuse_nul(request: HttpRequest) -> None:
 class Page(LoginRequiredMixin, TemplateView):
     """A subclass gives `template_name`, and `content()` for the template, with a `title`."""
 
+    csv_is_for_excel = True
+
     def content(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -63,7 +66,10 @@ class Page(LoginRequiredMixin, TemplateView):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         try:
             refuse_nul(request)
-            return super().dispatch(request, *args, **kwargs)
+            response = super().dispatch(request, *args, **kwargs)
+            if self.csv_is_for_excel:
+                downloads.mark_for_excel(response)
+            return response
         except InputError as error:
             status = 404 if isinstance(error, NotFound) else 400
             return refusal(request, status, error.problems.lines())

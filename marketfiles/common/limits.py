@@ -43,6 +43,7 @@ class Limit:
 METER_FILE = Limit("GATEMETER_MAX_METER_FILE_BYTES", 2048 * MB, "the meter data file", "bytes")
 TABLE_FILE = Limit("GATEMETER_MAX_TABLE_FILE_BYTES", 200 * MB, "the table's size", "bytes")
 REQUEST_FILE = Limit("GATEMETER_MAX_REQUEST_FILE_BYTES", 20 * MB, "the request file", "bytes")
+UPLOAD_FILES = Limit("GATEMETER_MAX_UPLOAD_FILES", 100, "the upload", "files")
 ZIP_SIZE = Limit("GATEMETER_MAX_ZIP_BYTES", 4096 * MB, "the zip's expanded size", "bytes")
 ZIP_MEMBERS = Limit("GATEMETER_MAX_ZIP_MEMBERS", 10_000, "the zip's content", "members")
 ZIP_DEPTH = Limit("GATEMETER_MAX_ZIP_DEPTH", 3, "the nesting of zips", "levels")

@@ -5,6 +5,7 @@ Every command imports this, so Polars is imported only where a frame is already 
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
@@ -15,7 +16,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 import simplejson
 
 from marketfiles.common.errors import InputError
-from marketfiles.common.limits import SHEET_ROWS
+from marketfiles.common.limits import CELL_CHARACTERS, SHEET_ROWS
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Text that already starts with our guard is guarded again, so that reading it back is exact.
 FORMULA_START = r"'*[=+\-@\t\r]"
 CONTROL_CHARACTERS = r"[\x00-\x1f\x7f-\x9f]"
+TEXT_WAS_CUT = -2  # XlsxWriter returns it, and raises nothing.
 
 
 class Format(StrEnum):
@@ -88,26 +90,30 @@ def write_xlsx(sheets: Mapping[str, pl.DataFrame], file: IO[bytes]) -> None:
                 sheet.write_string(0, column, name, bold)
             for row, values in enumerate(frame.iter_rows(), start=1):
                 for column, value in enumerate(values):
-                    _write_cell(sheet, row, column, value, day)
+                    if _write_cell(sheet, row, column, value, day) == TEXT_WAS_CUT:
+                        raise InputError(
+                            f"{frame.columns[column]} in row {row + 1} has more than the "
+                            f"{CELL_CHARACTERS:,} characters that a cell holds. Ask for CSV instead"
+                        )
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: object, day: Any) -> None:
+def _write_cell(sheet: Any, row: int, column: int, value: object, day: Any) -> int:
     match value:
         case None:
-            pass
+            return 0
         case bool():
-            sheet.write_boolean(row, column, value)
-        case int() | float() | Decimal():
-            sheet.write_number(row, column, value)
+            return sheet.write_boolean(row, column, value)
+        case int() | float() | Decimal() if math.isfinite(value):
+            return sheet.write_number(row, column, value)
         case datetime():
-            sheet.write_string(row, column, value.isoformat())
+            return sheet.write_string(row, column, value.isoformat())
         case date() if value.year > 1900:
-            sheet.write_datetime(row, column, value, day)
+            return sheet.write_datetime(row, column, value, day)
         case str() if value.startswith("<r>") and value.endswith("</r>"):
             # XlsxWriter takes such a string for rich-text markup and writes it unescaped.
-            sheet.write_string(row, column, value + " ")
+            return sheet.write_string(row, column, value + " ")
         case _:
-            sheet.write_string(row, column, str(value))
+            return sheet.write_string(row, column, str(value))
 
 
 def to_json(value: object) -> str:

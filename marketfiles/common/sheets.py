@@ -146,7 +146,7 @@ def _workbook_sheets(source: Source, warnings: Problems) -> Iterator[Sheet]:
         expanded = sum(member.file_size for member in archive.infolist())
         limits.TABLE_FILE.check(expanded // WORKBOOK_EXPANSION, file=source.name)
         _refuse_uncalculated(archive, source.name)
-    with source.path.open("rb") as file:
+    with source.open() as file:
         try:
             with python_warnings.catch_warnings(action="ignore"):
                 workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)

@@ -1,15 +1,19 @@
 """Files, folders, zips and gzips, opened out into a flat list of plain files."""
 
+import glob
 import gzip
 import hashlib
+import os
 import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import IO, Any
 
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError
@@ -29,6 +33,24 @@ LONGEST_ZIP_ENDING = 22 + 0xFFFF
 DIRECTORY_BYTES_PER_MEMBER = 1024
 DESKTOP_LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
 
+_opened_in: dict[Path, list[IO[Any]]] = {}
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Closes its sources before it deletes them, as Windows cannot delete an open file.
+
+    A reader that stopped part-way still has its file open, for as long as a traceback holds it.
+    """
+    # A virus scanner may have a file open too, which must not fail work that is done.
+    with tempfile.TemporaryDirectory(prefix="gatemeter-", ignore_cleanup_errors=True) as name:
+        _opened_in[folder := Path(name)] = []
+        try:
+            yield folder
+        finally:
+            for file in _opened_in.pop(folder):
+                file.close()
+
 
 @dataclass(frozen=True)
 class Source:
@@ -40,6 +62,12 @@ class Source:
     name: str
     path: Path
     gathered: bool = False
+
+    def open(self, mode: str = "rb", **options: Any) -> IO[Any]:
+        file = self.path.open(mode, **options)
+        for folder in self.path.parents:
+            _opened_in.get(folder, []).append(file)
+        return file
 
     @cached_property
     def size(self) -> int:
@@ -95,6 +123,16 @@ def open_zip(source: Source) -> zipfile.ZipFile:
             "the zip uses a compression method other than Deflate. Unzip it first", file=source.name
         )
     return archive
+
+
+def matching(pattern: Path) -> list[Path]:
+    """What `*` and `?` stand for in a name that no file has. Windows's shells leave that to us."""
+    if not {"*", "?"} & set(str(pattern)) or os.path.lexists(pattern):
+        return [pattern]
+    found = sorted(map(Path, glob.glob(str(pattern).replace("[", "[[]"))))  # noqa: PTH207
+    if wanted := [path for path in found if not _is_litter([path.name])]:
+        return wanted
+    raise InputError("no file matches", file=str(pattern))
 
 
 def from_paths(paths: Iterable[Path], *, scratch: Path) -> list[Source]:

@@ -39,7 +39,7 @@ def opening(source: Source) -> str:
 def encoding_of(source: Source, warnings: Problems) -> str:
     if marked := marked_encoding(source.head):
         return marked
-    with source.path.open("rb") as file:
+    with source.open() as file:
         return unmarked_encoding(iter(partial(file.read, limits.MB), b""), source.name, warnings)
 
 
@@ -97,7 +97,7 @@ def lines(source: Source, warnings: Problems) -> Iterator[str]:
     encoding = encoding_of(source, warnings)
     longest = limits.LINE_LENGTH.value
     number = 0
-    with source.path.open(encoding=encoding, errors=errors_for(encoding), newline=None) as file:
+    with source.open("r", encoding=encoding, errors=errors_for(encoding), newline=None) as file:
         while line := file.readline(longest + 1):
             number += 1
             if len(line.rstrip("\n")) > longest:

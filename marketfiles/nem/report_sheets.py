@@ -1,14 +1,12 @@
 """The rows of a market report, whether it came as CSV, a workbook or inside aseXML."""
 
 import re
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 from marketfiles.common import sheets, text
 from marketfiles.common.errors import Problems
 from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Sheet, read_sheets
-from marketfiles.common.sources import Source
+from marketfiles.common.sources import Source, scratch_folder
 from marketfiles.nem.asexml import is_xml
 
 # Spares other kinds of text file a second reading.
@@ -38,6 +36,6 @@ def read(source: Source, warnings: Problems) -> Iterator[Sheet]:
         return
     from marketfiles.nem.asexml.csv_data import csv_sources  # Loads lxml.
 
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        for block in csv_sources(source, scratch=Path(folder), warnings=warnings):
+    with scratch_folder() as folder:
+        for block in csv_sources(source, scratch=folder, warnings=warnings):
             yield from read_sheets(block, warnings)

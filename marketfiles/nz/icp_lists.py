@@ -118,7 +118,7 @@ def is_reply(source: Source) -> bool:
 def read_reply(source: Source, warnings: Problems) -> Sheet:
     """Rows under REPLY_HEADINGS. A row's line is its place in the reply."""
     limits.TABLE_FILE.check(source.size, file=source.name)
-    with source.path.open("rb") as file:
+    with source.open() as file:
         encoding = text.encoding_of(source, warnings)
         content = file.read().decode(encoding, text.errors_for(encoding)).lstrip("\ufeff")
     found = json_text.loads(content, file=source.name)

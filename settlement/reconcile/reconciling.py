@@ -1,11 +1,9 @@
 """A whole reconciliation: read the file, compare each of its days, and explain what differs."""
 
 import math
-import tempfile
 from dataclasses import replace
 from datetime import date
 from enum import StrEnum
-from pathlib import Path
 
 from marketfiles.common import sources
 from marketfiles.common.errors import InputError, Problems
@@ -44,8 +42,8 @@ def reconcile(
     warnings, mapping = Problems(), mapping or Mapping()
     asked = Asked(source.name, run, first, last)
     limits = Limits(tolerance, most_tested, by_day=by is By.DAY)
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
-        files = list(sources.unpack(source, scratch=Path(scratch)))
+    with sources.scratch_folder() as scratch:
+        files = list(sources.unpack(source, scratch=scratch))
         if any(map(published.holds_reconciled_volumes, files)):
             if mapping.sign or mapping.unit not in (None, Unit.KWH):
                 raise InputError("GR-010 is in kWh and unsigned, so give no unit or sign")

@@ -1,6 +1,5 @@
 """Reads every file, then commits them all in one transaction."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -59,7 +58,7 @@ def import_paths(
     progress: Progress | None = None,
     mapper: Mapper | None = None,
 ) -> ImportResult:
-    with _scratch() as scratch:
+    with sources.scratch_folder() as scratch:
         files = sources.from_paths(paths, scratch=scratch)
         return import_sources(
             files, user=user, strict=strict, dry_run=dry_run, progress=progress, mapper=mapper
@@ -78,7 +77,7 @@ def import_sources(
     on_result: Callable[[ImportResult], None] = lambda result: None,
 ) -> ImportResult:
     """`sender` limits what may be loaded. What `on_result` writes commits with the import."""
-    with _scratch() as scratch:
+    with sources.scratch_folder() as scratch:
         job = ImportJob(
             scratch, user=user, strict=strict, dry_run=dry_run, mapper=mapper or Mapper()
         )
@@ -111,12 +110,6 @@ def import_sources(
         if dry_run:
             on_result(result)
         return result
-
-
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        yield Path(folder)
 
 
 @contextmanager

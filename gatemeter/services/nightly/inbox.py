@@ -4,7 +4,6 @@ A file moves only after its import has committed. If the night dies in between, 
 imports it again, which changes nothing.
 """
 
-import tempfile
 import time
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from gatemeter.services.nightly.models import Night
 from gatemeter.services.nightly.outcome import Outcome
 from gatemeter.services.nightly.trays import DONE, FAILED, Arrival, Inbox
 from marketfiles.common.errors import InputError
-from marketfiles.common.sources import Source
+from marketfiles.common.sources import Source, scratch_folder
 
 STILL_BEING_WRITTEN = "it is still being written, so it is left for the next night"
 
@@ -27,8 +26,8 @@ def import_arrivals(night: Night, outcome: Outcome) -> None:
     if not arrivals:
         return
     time.sleep(settings.GATEMETER_INBOX_QUIET_SECONDS)
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as scratch:
-        copies = _whole_copies(inbox, arrivals, Path(scratch), outcome)
+    with scratch_folder() as scratch:
+        copies = _whole_copies(inbox, arrivals, scratch, outcome)
         imported, refused = _import(copies, outcome)
     for arrival in imported:
         _file_away(inbox, arrival, f"{DONE}/{night.day}", outcome)

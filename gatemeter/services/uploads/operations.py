@@ -1,14 +1,12 @@
 """Receives files, and later imports them. `process` can be called any number of times."""
 
 import shutil
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from django.core.exceptions import PermissionDenied
@@ -27,7 +25,7 @@ from marketfiles.common import limits
 from marketfiles.common.errors import InputError, Problem, Problems
 from marketfiles.common.maps import ColumnMap
 from marketfiles.common.output import printable
-from marketfiles.common.sources import Source
+from marketfiles.common.sources import Source, scratch_folder
 
 if TYPE_CHECKING:
     from django.contrib.auth.models import User
@@ -198,8 +196,8 @@ class _Progress:
 
 @contextmanager
 def _fetched(upload: Upload) -> Iterator[list[Source]]:
-    with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-        sources = [Source(f["name"], Path(folder, str(n))) for n, f in enumerate(upload.files)]
+    with scratch_folder() as folder:
+        sources = [Source(f["name"], folder / str(n)) for n, f in enumerate(upload.files)]
         for file, source in zip(upload.files, sources, strict=True):
             with default_storage.open(file["path"]) as stored, source.path.open("wb") as copy:
                 shutil.copyfileobj(stored, copy, limits.MB)

@@ -1,9 +1,7 @@
 """Form fields in plain words, which read what is typed as a file's cell would be read."""
 
 import re
-import tempfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from django import forms
@@ -16,7 +14,7 @@ from gatemeter.web.fields import ParsedField
 from marketfiles.common import cells, limits
 from marketfiles.common.errors import InputError, Problems
 from marketfiles.common.layouts import Column, Layout
-from marketfiles.common.sources import Source
+from marketfiles.common.sources import Source, scratch_folder
 from registry import codes
 from registry.access import Viewer
 from registry.tables import (
@@ -184,8 +182,8 @@ class PointsField(forms.CharField):
 
     def _rows(self, text: str) -> list[dict[str, Any]]:
         warnings = Problems()
-        with tempfile.TemporaryDirectory(prefix="gatemeter-") as folder:
-            path = Path(folder, "rows")
+        with scratch_folder() as folder:
+            path = folder / "rows"
             path.write_text(f"{text}\n", encoding="utf-8", newline="")
             rows = read_points(Source("The rows", path), self.layout, warnings=warnings)
         # A misspelt heading would otherwise drop its column unnoticed.

@@ -27,6 +27,7 @@ class GatewayForm(forms.Form):
 
 class GatewayFile(SettlementPage):
     template_name = "web/settlement/gateway.html"
+    csv_is_for_excel = False  # It goes to another participant's system.
 
     def content(self) -> dict[str, Any]:
         return {"title": "Meter data"}

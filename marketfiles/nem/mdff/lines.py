@@ -77,7 +77,7 @@ def _blocks(source: Source, encoding: str) -> Iterator[tuple[bytes, int]]:
     decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
     longest = limits.LINE_LENGTH.value
     rest = b""
-    with source.path.open("rb") as file:
+    with source.open() as file:
         while block := file.read(BYTES_PER_CHUNK):
             if not (encoding.startswith("utf-8") and block.isascii()):
                 plain = decoder.decode(block).replace("\ufeff", "").translate(TYPOGRAPHY)

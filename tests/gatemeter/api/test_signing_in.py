@@ -115,3 +115,26 @@ def test_commands_create_change_and_end_a_users_access(cli, api, monkeypatch):
     client.get("me/", expect=401)
     client.post("sign-in/", credentials, expect=401)
     assert "already a user" in cli("users", "create", "OPS", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("stranger", "user"),
+    [("203.0.113.7:5000{}", "198.51.100.9:41000"), ("[2001:db8::7]:5000{}", "[2001:db8::9]")],
+)
+def test_a_proxy_that_adds_the_port_still_tells_callers_apart(
+    market, api, settings, stranger, user
+):
+    settings.GATEMETER_PROXIES = 1
+    client = api("stranger")
+    for port, status in enumerate([401, 401, 401, 401, 429]):
+        forwarded = {"X-Forwarded-For": f"192.0.2.{port}, {stranger.format(port)}"}
+        client.post("sign-in/", WRONG, headers=forwarded, expect=status)
+    client.post("sign-in/", RIGHT, headers={"X-Forwarded-For": user}, expect=201)
+
+
+def test_a_forwarded_address_that_cannot_be_read_is_logged_once(rf, settings, caplog):
+    settings.GATEMETER_PROXIES = 1
+    rates._warn_of_the_proxy.cache_clear()
+    for header, address in [("::1:80", "::1:80"), ("unknown", "127.0.0.1"), ("", "127.0.0.1")]:
+        assert rates.client_address(rf.get("/", headers={"X-Forwarded-For": header})) == address
+    assert caplog.text.count("X-Forwarded-For") == 1

@@ -99,3 +99,11 @@ def test_the_quick_exit_keeps_the_code_the_output_and_the_exit_handlers(installe
     buffered = installed.env | {"PYTHONUNBUFFERED": ""}
     done = subprocess.run([sys.executable, "-c", script], env=buffered, capture_output=True)
     assert (done.returncode, done.stdout.split()) == (3, [b"said", b"handled"])
+
+
+@pytest.mark.slow
+def test_a_script_in_the_working_folder_does_not_replace_a_package(installed, write):
+    folder = write("work/settlement.py", "raise SystemExit('the script ran')").parent
+    command = [sys.executable, "-m", "gatemeter", "imports"]
+    done = subprocess.run(command, env=installed.env, cwd=folder, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
