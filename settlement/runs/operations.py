@@ -18,7 +18,7 @@ from django.utils import timezone
 from marketfiles.common import limits
 from marketfiles.common.errors import InputError
 from registry.markets import Market
-from registry.operations import actor_name
+from registry.operations import actor_name, exclusive
 from settlement.models.runs import Run, RunDay, RunPart
 from settlement.runs import computing, files, planning, queries, staleness, threads
 from settlement.runs.gaps import Severity
@@ -65,12 +65,14 @@ def create(
     if last < first:
         raise InputError(f"the last day, {last}, is before the first, {first}")
     RUN_LENGTH.check((last - first).days + 1)
+    with exclusive():  # So that a run takes in an import that is being committed.
+        pins = staleness.current_pins()
     run = Run(
         market=Market(market).value,
         type=Run.Type(type).value,
         first_day=first,
         last_day=last,
-        pins=staleness.current_pins(),
+        pins=pins,
         format_version=files.FORMAT_VERSION,
         folder=f"runs/{uuid4().hex}",
         gaps_accepted_by=actor_name(user) if accept_gaps else "",

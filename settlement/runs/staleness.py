@@ -3,10 +3,12 @@
 import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
+from django.db import DatabaseError, connection, transaction
 from django.db.models import Case, TextField, When
 from django.db.models.functions import Cast
 
@@ -14,7 +16,6 @@ from registry import bulk, timeline
 from registry import queries as registry
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
-from registry.operations import exclusive
 from settlement.meterdata import store
 from settlement.models.runs import RunDay
 from settlement.prices import queries as prices
@@ -34,14 +35,20 @@ STALE = {"date": pl.Date(), "run": pl.Int64(), "cause": pl.String(), "subject": 
 
 
 def current_pins() -> Pins:
-    """Taken between writes, so that an import is pinned whole or not at all."""
-    with exclusive():
+    """It waits for no writer. A write is pinned whole or not at all, as two readings must agree."""
+
+    def read() -> Pins:
         return Pins(
             registry=registry.latest_version(),
             meter=store.pin(),
             prices=prices.pin(),
             rules=store.RULES,
         )
+
+    seen = read()
+    while seen != (again := read()):
+        seen = again
+    return seen
 
 
 def meter_data(old: Pins, new: Pins, market: str, first: date, last: date) -> pl.DataFrame:
@@ -181,8 +188,27 @@ def stale(
     causes = pl.concat(found).sort("date", "cause", "subject")
     spoilt = set(causes["date"])
     fresh = [id for ids in by_pins.values() for day, id in ids.items() if day not in spoilt]
-    RunDay.objects.filter(pk__in=fresh).update(fresh_at=mark)
+    if fresh:
+        with suppress(DatabaseError), _without_waiting():
+            RunDay.objects.filter(pk__in=fresh).update(fresh_at=mark)
     return causes
+
+
+@contextmanager
+def _without_waiting() -> Iterator[None]:
+    """A mark only saves time later, so a reader gives it up sooner than wait for a writer."""
+    if connection.vendor == "postgresql":
+        with transaction.atomic():
+            yield
+        return
+    with connection.cursor() as cursor:
+        [usual] = cursor.execute("PRAGMA busy_timeout").fetchone()
+        cursor.execute("PRAGMA busy_timeout = 0")
+        try:
+            with transaction.atomic():
+                yield
+        finally:
+            cursor.execute(f"PRAGMA busy_timeout = {int(usual)}")
 
 
 def _causes(changes: Changes, days: Days, viewer: Viewer) -> pl.DataFrame:

@@ -1,8 +1,12 @@
+import threading
+from contextlib import closing
 from datetime import date
 
 import pytest
+from django.db import connection
 
 from marketfiles.common.errors import InputError, NotFound
+from registry.operations import exclusive
 from settlement.runs import view
 from tests.settlement.markets import point, stream
 
@@ -45,3 +49,26 @@ def test_each_day_is_read_from_its_latest_run(nights, django_assert_max_num_quer
     with pytest.raises(InputError, match="2025-07-09: none of the days"):
         view.find(first=july(9)).require_days()
     assert view.find(first=date.min, last=date.max).unsettled[-1] == (july(6), date.max)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_report_does_not_wait_for_a_writer(market):
+    market.load([point(1)], [stream(1, 1)]).settle()
+    market.load([point(2, status="G")])
+    writing, read, gave_up = threading.Event(), threading.Event(), []
+
+    def write():
+        with closing(connection), exclusive():
+            writing.set()
+            gave_up.append(not read.wait(30))
+
+    writer = threading.Thread(target=write)
+    writer.start()
+    assert writing.wait(30)
+    try:
+        assert market.energy() == {1: (288, 0, 0)}
+        assert market.rows("runs", "stale") == []
+    finally:
+        read.set()
+        writer.join()
+    assert gave_up == [False]
