@@ -11,7 +11,7 @@ from registry.markets import Market
 from registry.tables import ICPS
 from settlement.engine.arrays import Floats, any_by_row, row_totals
 from settlement.meterdata import nz_absences, store
-from settlement.nz import amounts, gaps, standing, workings
+from settlement.nz import amounts, explaining, gaps, standing, workings
 from settlement.nz.workings import Workings
 from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finished, Pins
 from settlement.runs.results import Day, Days
@@ -50,8 +50,6 @@ class NzAdapter(Adapter[Days, Day]):
         return amounts.of_points(day, points)
 
     def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:
-        from settlement.nz import explaining
-
         return explaining.explain(day, point, interval, viewer)
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from difflib import get_close_matches
 
+from axes.utils import reset
 from django.contrib.auth.models import User
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
@@ -56,8 +57,6 @@ def create_user(
 
 def set_password(user: User, password: str) -> None:
     """Also ends the user's sessions, and lifts a lock-out after failed sign-ins."""
-    from axes.utils import reset
-
     if not password.isprintable():
         raise InputError("a password cannot hold control characters")
     with _as_input_error():

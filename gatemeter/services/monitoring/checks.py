@@ -14,6 +14,7 @@ from gatemeter.services.jobs import ledger, locks
 from gatemeter.services.nightly import queries as nights
 from gatemeter.services.nightly.models import State
 from marketfiles.common.errors import InputError
+from settlement.models.meterdata import MeterBatch
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,6 @@ def _database() -> str:
 
 def _storage() -> str:
     if isinstance(default_storage, FileSystemStorage):
-        from settlement.models.meterdata import MeterBatch
-
         # A folder is made at the first write, so it is missed only once something was stored.
         if default_storage.exists("") or not MeterBatch.objects.exists():
             return str(default_storage.location)
