@@ -9,7 +9,7 @@ import numpy as np
 from settlement.reconcile import combining, hints
 from settlement.reconcile.alignment import Row, net
 from settlement.reconcile.dlfs import Fitter
-from settlement.reconcile.findings import Finding, Trial
+from settlement.reconcile.findings import Finding, Trial, in_turn
 from settlement.reconcile.reading import Key
 from settlement.reconcile.suspects import LONG_LIST, Lead, Suspects
 from settlement.reconcile.whatifs import Bench, Cause, WhatIf
@@ -22,6 +22,7 @@ MOST_READINGS_OF_A_SUM = 27
 # A DLF moves a row by less than this much of an NMI's energy, and any other cause by more.
 DLF_REACH = 0.35
 HALF_HOURS = 48
+MOST_UNEVENNESS_LEFT = 0.25
 
 
 class Tester:
@@ -45,7 +46,7 @@ class Tester:
             return self._best(row, agreeing) if agreeing else hints.empty_in_the_file(suspects)
         if fitting := self._fitting(suspects):
             return self._best(row, fitting)
-        return self._on_totals(suspects) or hints.last_resort(suspects)
+        return self._on_totals(suspects) or self._mostly(suspects) or hints.last_resort(suspects)
 
     def _singly(self, row: Row, leads: Iterable[Lead]) -> list[Trial]:
         whatifs = (
@@ -88,17 +89,41 @@ class Tester:
                 return profiled
             if not summed.differing_energy:
                 continue
-            rows = {key: other.summed(periods) for key, other in self.rows.items()}
-            coarser = Tester(self.bench, rows)
+            coarser = self._in(periods)
             fitting = coarser._fitting(Suspects(self.bench, summed))
             if fitting := [trial for trial in fitting if periods > 1 or _smooths(trial, row)]:
                 found = coarser._best(summed, fitting)
                 detail = f"On {'daily' if accumulated else 'half-hourly'} totals: {found.detail}"
-                if self.by_day:
-                    return replace(found, detail=detail, on_totals=True)
-                cause, detail = f"{found.cause}; {profiled.cause}", f"{detail}. {profiled.detail}"
-                return replace(found, cause=cause, detail=detail, on_totals=True)
+                besides = None if self.by_day else profiled
+                return replace(found, detail=detail, on_totals=True, besides=besides)
         return None
+
+    def _in(self, periods: int) -> "Tester":
+        rows = {key: row.summed(min(periods, row.periods)) for key, row in self.rows.items()}
+        return Tester(self.bench, rows)
+
+    def _mostly(self, suspects: Suspects) -> Finding | None:
+        """A profile also moves energy between days, and then no total fits. A cause still shows
+        by taking its own ups and downs out of the difference."""
+        ids = hints.coarsely_read(suspects, accumulated=True)
+        if not ids or suspects.row.periods < HALF_HOURS:
+            return None
+        row = suspects.row.summed(HALF_HOURS)
+        reach = np.abs(suspects.adjusted[suspects.points["id"].is_in(ids).to_numpy()]).sum() / 2
+        whatifs = (one for lead in Suspects(self.bench, row).leads() for one in lead.whatifs)
+        trials = (Trial.on(self.bench, whatif) for whatif in whatifs if whatif.dlf is None)
+        likely = [
+            trial
+            for trial in trials
+            if _smooths(trial, row, to=MOST_UNEVENNESS_LEFT)
+            and abs(net(trial.left(row)).sum()) <= min(reach, abs(net(row.residual).sum()) / 2)
+        ]
+        if not likely or not np.ptp(net(row.residual)) > 2 * row.tolerance:
+            return None
+        found = self._in(HALF_HOURS)._best(row, likely)
+        left = net(Trial.on(self.bench, *found.whatifs).left(row)).sum()
+        detail, besides = f"Nearly: {found.detail}", hints.moved_between_days(ids, left)
+        return replace(found, detail=detail, on_totals=True, besides=besides)
 
     def _best(self, row: Row, fitting: list[Trial]) -> Finding:
         """The other rows decide between causes that move this one alike.
@@ -129,6 +154,10 @@ class Tester:
         equals = {(f.cause, f.ids): f for weight, f in reversed(weighed) if weight == least}
         best = next(finding for weight, finding in weighed if weight == least)
         del equals[best.cause, best.ids]
+        if len(best.whatifs) > 1:
+            moves = zip(best.whatifs, in_turn(self.bench, row, best.whatifs), strict=True)
+            sized = (f"{Finding.of([one]).detail} ({kwh.sum():+,.3f} kWh)" for one, kwh in moves)
+            best = replace(best, detail="; ".join(sized))
         if rivals := [f"{cause} ({named(ids)})" for cause, ids in sorted(equals)]:
             return replace(best, detail=f"{best.detail}. Fits as well: {named(rivals)}")
         return best
@@ -201,7 +230,7 @@ def _in_order(trial: Trial) -> list[WhatIf]:
     return sorted(trial.whatifs, key=lambda whatif: (list(Cause).index(whatif.cause), whatif.ids))
 
 
-def _smooths(trial: Trial, row: Row) -> bool:
+def _smooths(trial: Trial, row: Row, *, to: float = 1) -> bool:
     """Many an NMI has the right total. The wrong one adds its own ups and downs to what is left."""
     before, after = ((np.diff(net(side)) ** 2).sum() for side in (row.residual, trial.left(row)))
-    return bool(after <= before * (1 + 1e-9) + 1e-9)
+    return bool(after <= before * (to + 1e-9) + 1e-9)

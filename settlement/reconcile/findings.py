@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from settlement.reconcile.alignment import Row, Series, in_periods
+from settlement.engine.arrays import Floats
+from settlement.reconcile.alignment import Row, Series, in_periods, net
 from settlement.reconcile.reading import UFEA
 from settlement.reconcile.whatifs import Bench, Effect, WhatIf
 from settlement.runs.gaps import named
@@ -15,13 +16,17 @@ MOST_NMIS_LISTED = 20
 
 @dataclass(frozen=True)
 class Finding:
-    """`whatifs` are those that the engine confirmed: in every period, unless only `on_totals`."""
+    """`whatifs` are those that the engine confirmed: in every period, unless only `on_totals`.
+
+    `besides` accounts for what they leave.
+    """
 
     cause: str
     detail: str
     ids: tuple[str, ...] = ()
     whatifs: tuple[WhatIf, ...] = ()
     on_totals: bool = False
+    besides: "Finding | None" = None
 
     @classmethod
     def of(cls, whatifs: Sequence[WhatIf]) -> "Finding":
@@ -33,10 +38,11 @@ class Finding:
         )
 
     def columns(self) -> dict[str, str | None]:
+        both = [self, self.besides] if self.besides else [self]
         return {
-            "cause": str(self.cause),
+            "cause": "; ".join(one.cause for one in both),
             "cause_nmis": " ".join(self.ids[:MOST_NMIS_LISTED]) or None,
-            "detail": f"{self.detail}.",
+            "detail": " ".join(f"{one.detail}." for one in both),
         }
 
 
@@ -76,3 +82,9 @@ class Trial:
             and np.abs(left[name]).max() <= np.abs(row.residual[name]).max() / 2
             for name in row.differing_energy
         )
+
+
+def in_turn(bench: Bench, row: Row, whatifs: Sequence[WhatIf]) -> list[Floats]:
+    """The net energy that each what-if adds to those before it."""
+    reached = [net(Trial.on(bench, *whatifs[: n + 1]).moves(row)) for n in range(len(whatifs))]
+    return list(np.diff(reached, axis=0, prepend=0))

@@ -109,10 +109,13 @@ def _not_loaded(suspects: Suspects) -> Finding | None:
     else:
         return None
     energy = f"a net {kwh:,.3f} kWh" if kwh is not None else _by_stream(row, streams)
+    # A flat load is rounded the same way in every period, so the file's rounding can add up.
+    doubt = row.rounding * row.periods
+    slack = f", give or take {doubt:.3f} for the file's rounding" if doubt >= 0.01 else ""
     return Finding(
         Cause.NOT_LOADED,
         f"This is a hint, not a confirmed cause: AEMO may have {who} that are not loaded here, "
-        f"with {energy} on this day after losses. Compare your NMIs with MSATS's",
+        f"with {energy} on this day after losses{slack}. Compare your NMIs with MSATS's",
     )
 
 
@@ -142,10 +145,14 @@ def _another_share_of_the_reading(suspects: Suspects) -> Finding | None:
     below_zero = len(signs) == 1 and (residual * min(signs) < -size - row.tolerance).any()
     if below_zero or abs(residual.sum()) > size.sum():
         return None
+    return moved_between_days(ids, residual.sum())
+
+
+def moved_between_days(ids: tuple[str, ...], kwh: float) -> Finding:
     return Finding(
         Cause.PROFILED,
         f"This is a hint, not a confirmed cause: AEMO profiles the accumulation readings of "
-        f"{named(ids)}, which may move this day by the {residual.sum():+,.3f} kWh seen. Import "
+        f"{named(ids)}, which may move this day by the {kwh:+,.3f} kWh seen. Import "
         "its RM20 and settle again",
         ids,
     )

@@ -49,6 +49,10 @@ METHOD = (
     "Each step changes one thing from our figure to AEMO's, in the order shown. Energy and UFE are "
     "at our TLF and price. A negative amount is paid by the participant. Amounts exclude GST."
 )
+SPREAD_EVENLY = (
+    "some readings were spread evenly where AEMO profiles them, which in a week's totals looks "
+    "like another UFE factor or price. Import its RM20 and settle again"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,6 +148,8 @@ def compare(
     unsettled = sorted(set(days) - set(view.dates))
     lacking = [{"from": day, "to": day, **energy.UNSETTLED.columns()} for day in unsettled]
     differing = frame.drop_nulls("cause").drop(ENERGY)
+    if by_week.height and differing.height and _spread_evenly(view, viewer):
+        warnings.add(SPREAD_EVENLY)
     named = pl.concat([by_interval, by_week]).select("participant", "tni").unique()
     return BillReconciliation(
         view=view,
@@ -160,6 +166,13 @@ def compare(
         lines=frame,
         causes=causes.with_columns(figures.rounded(pl.col("kwh"), 3)),
         intervals=pl.concat(evidence) if evidence else pl.DataFrame(),
+    )
+
+
+def _spread_evenly(view: View, viewer: Viewer) -> bool:
+    return any(
+        days.gaps.filter(code="SPREAD-EVENLY").join(days.visible(viewer), "id", "semi").height
+        for days in view.together()
     )
 
 

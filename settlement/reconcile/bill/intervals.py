@@ -17,7 +17,7 @@ from settlement.reconcile.bill.lines import FLOWS
 from settlement.reconcile.bill.shares import Share, Traced
 from settlement.reconcile.bill.sides import MEANINGS, NAMES, Ours, Side
 from settlement.reconcile.causes import Tester
-from settlement.reconcile.findings import Finding, Trial
+from settlement.reconcile.findings import Finding, Trial, in_turn
 from settlement.reconcile.outcome import Limits
 from settlement.reconcile.reading import Key, Theirs
 from settlement.reconcile.whatifs import Bench, Cause
@@ -75,12 +75,16 @@ class IntervalBill:
 
 def _each_cause(bench: Bench, row: Row, finding: Finding) -> list[Traced]:
     """What each of several causes adds to those before it."""
+    if finding.besides:
+        moved = net(Trial.on(bench, *finding.whatifs).moves(row))
+        return [
+            (replace(finding, besides=None), moved),
+            (finding.besides, net(row.residual) - moved),
+        ]
     if len(finding.whatifs) < 2 or finding.on_totals:
         return [(finding, net(row.residual))]
-    whatifs = finding.whatifs
-    reached = [net(Trial.on(bench, *whatifs[: n + 1]).moves(row)) for n in range(len(whatifs))]
-    moves = np.diff(reached, axis=0, prepend=0)
-    return [(Finding.of([whatif]), moved) for whatif, moved in zip(whatifs, moves, strict=True)]
+    moves = zip(finding.whatifs, in_turn(bench, row, finding.whatifs), strict=True)
+    return [(Finding.of([whatif]), moved) for whatif, moved in moves]
 
 
 def _apart_from(absent: Flags, row: Row, finding: Finding) -> list[Traced]:
@@ -100,13 +104,15 @@ def _compared(
     written = Side(*(own.row.theirs[name] for name in MEANINGS), *rates)
     if given["saps"].any():
         written = replace(written, tlf=np.ones(len(written.tlf)))
-    ours, theirs = own.side.borrowing(written), written.borrowing(own.side)
+    tipped = replace(own.side, tlf=own.tlf_for(written.sold)).borrowing(written)
+    ours, theirs = own.side.borrowing(written), written.borrowing(tipped)
     billed = sides.spread(given, "amount")
     found = [
         *([shares.withheld(own.side, ours)] if own.amount is None else []),
         *shares.of_energy(ours, theirs, traced),
         *shares.of_ufe(ours, theirs, own.ufe_factor, traced, max(tolerance, shares.KWH_ROUNDING)),
-        *shares.of_rates(ours, theirs),
+        shares.of_tipping(ours, theirs, tipped.tlf),
+        *shares.of_rates(tipped, theirs),
         shares.of_arithmetic(theirs, billed),
     ]
     amounts = own.amount or Decimal(0), Decimal(given["amount"].sum())

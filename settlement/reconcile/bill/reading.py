@@ -9,8 +9,11 @@ from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.sources import Source
 from marketfiles.common.tables import Table
 from marketfiles.nem import data_types, mms, mms_tables
+from registry.markets import Market
+from settlement import calendar
 from settlement.published import weeks
 from settlement.reconcile.reading import KWH_IN, Mapping, Sign, Unit, once_each
+from settlement.runs.gaps import named
 
 # What a positive amount means to the participant.
 PAID, RECEIVED = "PAID", "RECEIVED"
@@ -49,8 +52,8 @@ def read(sources: Sequence[Source], mapping: Mapping, warnings: Problems) -> Bil
             )
     parts, used = [], []
     for kind in dict.fromkeys(table.layout.kind for table in found):
-        tables = _finest([table for table in found if table.layout.kind == kind], warnings)
-        rows = _latest(pl.concat(map(_named, tables)))
+        rows = pl.concat(_named(table) for table in found if table.layout.kind == kind)
+        rows = _latest(_finest(rows, kind, warnings))
         ignored = [value for value, meaning in types.items() if meaning == data_types.IGNORE]
         rows = rows.filter(~pl.col("METER_TYPE").is_in(ignored).fill_null(False))
         rows, words = _in_our_terms(rows, mapping, types)
@@ -87,12 +90,17 @@ def _tables(sources: Sequence[Source], warnings: Problems) -> list[Table]:
     return tables
 
 
-def _finest(tables: list[Table], warnings: Problems) -> list[Table]:
-    by_interval = [table for table in tables if "PERIODID" in table.frame.columns]
-    if by_interval and len(by_interval) < len(tables):
-        kind = tables[0].layout.kind
-        warnings.add(f"the weekly {kind} table was passed over, as its intervals are there too")
-    return by_interval or tables
+def _finest(rows: pl.DataFrame, kind: str, warnings: Problems) -> pl.DataFrame:
+    """A week's totals are compared only where none of its intervals is there."""
+    days = rows.drop_nulls("interval")["date"].unique()
+    sundays = sorted({calendar.billing_period(Market.NEM, day).first for day in days})
+    spare = pl.col("interval").is_null() & pl.col("date").is_in(
+        pl.Series(sundays, dtype=pl.Date).implode()
+    )
+    if passed := rows.filter(spare)["date"].unique().sort().to_list():
+        week = f"the week from {named([str(day) for day in passed])}"
+        warnings.add(f"the weekly {kind} table was passed over for {week}: it has intervals too")
+    return rows.filter(~spare)
 
 
 def _named(table: Table) -> pl.DataFrame:

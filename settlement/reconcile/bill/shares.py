@@ -21,6 +21,10 @@ HALF_A_CENT = 0.005
 RATE_ROUNDING = 5.01e-6
 KWH_ROUNDING = 1.01e-5
 WITHIN_TOLERANCE = Finding("within the tolerance", "No interval differs by more than the tolerance")
+TIPPED = Finding(
+    "dual TLF on that energy",
+    "Our own other TLF, in the intervals that AEMO's energy tips between load and generation",
+)
 ROUNDING = Finding("rounding", "AEMO's amounts are rounded")
 
 
@@ -88,6 +92,12 @@ def of_ufe(
             "another UFE factor", f"{detail}. Import its RM43 or LOCALAREAENERGY table"
         )
     yield Share(Part.UFE, finding, float(-moved @ rate), float(moved.sum()), bool(differs.any()))
+
+
+def of_tipping(ours: Side, theirs: Side, tlf: Floats) -> Share:
+    """`tlf` is what our own dual factors give AEMO's energy. No TLF is wrong for that."""
+    dollars = np.nan_to_num(theirs.sold * (tlf - ours.tlf) * ours.price)
+    return Share(Part.TLF, TIPPED, float(dollars.sum()), material=False)
 
 
 def of_rates(ours: Side, theirs: Side) -> Iterator[Share]:

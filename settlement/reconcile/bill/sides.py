@@ -57,13 +57,19 @@ class Side:
 
 @dataclass(frozen=True)
 class Ours:
-    """`amount` is the run's own, and None if it was withheld."""
+    """`amount` is the run's own, and None if it was withheld. `dual` is the TNI's TLF and its
+    secondary one, if it has both."""
 
     row: Row
     side: Side
     amount: Decimal | None
     ufe_factor: Floats
     saps: bool
+    dual: tuple[float, float] | None
+
+    def tlf_for(self, sold: Floats) -> Floats:
+        """The TLFs that the run would have put on this energy."""
+        return np.where(sold > 0, self.dual[1], self.dual[0]) if self.dual else self.side.tlf
 
 
 def lined_up(
@@ -77,7 +83,7 @@ def lined_up(
     areas = day.points.filter(BEARS_UFE).unique("tni").select("date", "tni", "local_area")
     factors = np.nan_to_num(Factors.used(day.table("ufe_factors")).of_areas(areas))
     factor_of = dict(zip(areas["tni"], factors, strict=True))
-    found = {}
+    duals, found = _duals(day.points), {}
     for key, row in rows.items():
         tni, participant = key
         line = lines.get((tni, participant))
@@ -86,8 +92,17 @@ def lined_up(
             consumed, generated, ufe = (row.ours[name] for name in MEANINGS)
             side = Side(consumed, generated, ufe, *_rates(line, prices))
             amount = line["amount"] if line else Decimal(0)
-            found[key] = Ours(row, side, amount, factor_of.get(tni, np.zeros(INTERVALS)), saps)
+            factor = factor_of.get(tni, np.zeros(INTERVALS))
+            found[key] = Ours(row, side, amount, factor, saps, None if saps else duals.get(tni))
     return found
+
+
+def _duals(points: pl.DataFrame) -> dict[str | None, tuple[float, float]]:
+    """Points kept from the first release have no secondary TLF."""
+    if "secondary_tlf" not in points.columns:
+        return {}
+    tnis = points.select("tni", "tlf", "secondary_tlf").drop_nulls().unique()
+    return {tni: (float(tlf), float(secondary)) for tni, tlf, secondary in tnis.rows()}
 
 
 def _rates(line: dict[str, Any] | None, prices: amounts.Prices) -> tuple[Floats, Floats]:

@@ -106,6 +106,8 @@ def _compared(
         generation=generation,
         ufe=_to_total(own.ufe + follows, ufe, consumption),
     )
+    sold = theirs.sold.reshape(len(daily), INTERVALS)
+    theirs = replace(theirs, tlf=np.concatenate(list(map(Ours.tlf_for, daily, sold))))
     # Where the run has no rates, AEMO's average stands in for them.
     average = float(billed) / theirs.sold.sum() if theirs.sold.sum() else 0.0
     stand_in = replace(own, tlf=np.ones(len(factor)), price=np.full(len(factor), average))
@@ -116,6 +118,7 @@ def _compared(
     found = [
         *shares.of_energy(ours, theirs, traced),
         *shares.of_ufe(ours, theirs, factor, traced, -1 if unexplained else np.inf),
+        shares.of_tipping(ours, theirs, theirs.tlf),
     ]
     left = float(billed - amounts[0]) - sum(share.dollars for share in found)
     if any(day.amount is None for day in daily):
@@ -136,10 +139,12 @@ def _of_rates(theirs: Side, left: float, billed: Decimal, *, saps: bool, untimed
     if abs(left) <= shares.HALF_A_CENT + 1e-9:
         return Share(Part.OTHER, shares.ROUNDING, left, material=False)
     at_our_rates = float(theirs.dollars.sum())
-    if not saps and not untimed and at_our_rates and not np.ptp(theirs.tlf):
-        own = float(theirs.tlf[0])
-        implied = own * (1 + left / at_our_rates)
-        doubt = (shares.HALF_A_CENT if billed == round(billed, 2) else 1e-4) / abs(at_our_rates)
+    # Of a dual factor, either one may be the one that differs.
+    for own in [] if saps or untimed else np.unique(theirs.tlf).tolist():
+        if not (at_this_tlf := float(theirs.dollars[theirs.tlf == own].sum())):
+            continue
+        implied = own * (1 + left / at_this_tlf)
+        doubt = (shares.HALF_A_CENT if billed == round(billed, 2) else 1e-4) / abs(at_this_tlf)
         plausible = PLAUSIBLE_TLFS[0] < implied < PLAUSIBLE_TLFS[1]
         if plausible and abs(implied - round(implied, 4)) <= doubt < 2e-5:
             detail = f"AEMO's amount is ours at a TLF of {implied:.4f}, not {own:.10g}"

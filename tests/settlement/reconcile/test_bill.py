@@ -1,4 +1,5 @@
 import io
+import re
 from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal as D
@@ -146,3 +147,71 @@ def test_a_weekly_bill_is_split_as_far_as_its_totals_allow(cli, write, reconcile
     assert (line["cause"], line["cause_nmis"]) == ("another DLF", HOUSE)
     daily = reconcile(ALL_WRONG.by_interval(days[:2]), "--by", "day").rows
     assert [row["to"] for row in daily] == ["2025-07-06", "2025-07-07"]
+
+
+def test_energy_that_tips_a_dual_factor_is_not_called_another_tlf(cli, write, reconcile):
+    """A parent of 1 MWh an interval, less a child of 3, sells 2 at the secondary 0.9: $180. With
+    the child left in it buys 1 at 1.1: -$110. That is -$270 of energy and -$20 of TLF."""
+    days = [bills.SUNDAY + timedelta(days=n) for n in range(7)]
+    ends = [f"{day:%Y/%m/%d} {n // 2}:{n % 2 * 30:02}" for day in days for n in range(48)]
+    starts = [(nmi, at) for nmi in (bills.PARENT, CHILD) for at in ends]
+    given = bills.files(days)
+    files = {
+        "nmis": "\n".join(bills.NMIS.splitlines()[:3]),
+        "tnis": "tni,region,tlf,secondary_tlf\nNDU1,NSW1,1.1,0.9",
+        "dlfs": "loss_code,factor\nLOW,1",
+        "prices": re.sub(r",-?\d+\n", ",100\n", given["prices"]),
+        "meter": "nmi,suffix,start,minutes,kwh\n"
+        + "".join(f"{nmi},E1,{at},30,{18000 if nmi == CHILD else 6000}\n" for nmi, at in starts),
+    }
+    cli("import", *(write(f"{name}.csv", text) for name, text in files.items()))
+    cli("settle", "--from", days[0], "--to", days[-1])
+    columns = "PARTICIPANTID,CONNECTIONPOINTID,CE_MWH,ASOE_MWH,TOTAL_AMOUNT"
+    rows = [f"{days[0]},{n},100,1.1,RETAILA,NDU1,-1,0,-110" for n in range(1, 289)]
+    by_interval = bills.table(
+        "SETTLEMENTS,ENERGY_TRANSACTION", f"SETTLEMENTDATE,PERIODID,RRP,TLF,{columns}", rows
+    )
+
+    def by_week(figures):
+        row = f"2025,28,RETAILA,NDU1,{figures}"
+        return bills.table("BILLING,ENERGY_TRANSACTION", f"CONTRACTYEAR,WEEKNO,{columns}", [row])
+
+    for bill, count in ((by_interval, 288), (by_week("-2016,0,-221760"), 2016)):
+        [line] = reconcile(bill).rows
+        assert line["cause"] == "child not subtracted"
+        assert [D(line[part]) / count for part in PARTS] == [-270, 0, -20, 0, 0]
+    [line] = reconcile(by_week("0,4032,383040")).rows
+    assert "at a TLF of 0.9500, not 0.9" in line["detail"]
+
+
+def test_a_weeks_totals_give_way_only_to_its_own_intervals(cli, write, reconcile):
+    days = bills.settle(cli, write)
+    both = Terms().by_interval(days) + Terms().by_week(days)
+    assert "passed over for the week from 2025-07-06" in reconcile(both, code=0).err
+    later = reconcile(both.replace("2025,28,", "2025,29,"))
+    assert "not settled: 2025-07-13 to 2025-07-19" in later.err
+
+
+def test_a_child_has_its_own_dollars_beside_a_profile_that_is_not_loaded(cli, write, reconcile):
+    """A basic meter's 576 kWh over two days is 1 kWh an interval to us. AEMO's profile puts 0.7
+    in each of the first day's morning and 1.5 in the rest, and AEMO left the child in."""
+    read = "E,0,20250706090000,A,,,576,20250708090000,A,,,576,kWh,,20250801000000,"
+    basic = f"100,NEM13,202508010000,METERCO,RETAILA\n250,4001000006,11,1,11,11,M6,{read}\n900\n"
+    nmis = bills.NMIS.splitlines()[0] + "\n4001000006,2025-01-01,A,SMALL,NDU1,LOW,,,RETAILA"
+    cli("import", write("basic.csv", basic), write("nmis.csv", nmis))
+    [day] = bills.settle(cli, write, without=["ufe"])
+    child = Terms(child_left_in=True, ufe=D(0))
+    rows, by_profile = [], D(0)
+    for _, n, price, (ce, *_) in child.rows([day]):
+        kwh = D("0.7" if n <= 144 else "1.5")
+        ce -= kwh * D("1.02") / 1000
+        by_profile -= (kwh - 1) * D("1.02") / 1000 * child.tlf * price
+        rows.append(f"{day},{n},RETAILA,NDU1,{price},{child.tlf},{ce},{ce * child.tlf * price}")
+    columns = "SETTLEMENTDATE,PERIODID,PARTICIPANTID,CONNECTIONPOINTID,RRP,TLF,CE_MWH,ACE_AMOUNT"
+    bill = bills.table("SETTLEMENTS,ENERGY_TRANSACTION", columns, rows)
+    causes = sheet(reconcile(bill, format="xlsx"), "Causes")
+    assert [(row["cause"], row["cause_nmis"], row["dollars"]) for row in causes] == [
+        ("child not subtracted", CHILD, steps([day], Terms(ufe=D(0)), child)[1]),
+        ("profiled meter", "4001000006", pytest.approx(float(by_profile), abs=0.011)),
+    ]
+    assert "spread evenly where AEMO profiles them" in reconcile(child.by_week([day])).err

@@ -64,6 +64,9 @@ def test_two_causes_among_two_hundred_nmis_are_both_named(case, reconcile):
     [(cause, child, _)] = named(both := reconcile(folder / "dlf-and-child.csv"))
     assert (cause, child) == ("child not subtracted; another DLF", CHILD)
     assert "a DLF of 1.0388 (a factor of BH0A)" in both.out
+    [row] = reconcile(folder / "two-causes-30min.csv").rows
+    sizes = re.findall(r"\(([-+][0-9.]+) kWh\)", row["detail"])
+    assert [round(float(kwh), 2) for kwh in sizes] == [56.27, -31.41]
 
 
 @pytest.mark.slow
@@ -104,6 +107,7 @@ def test_no_dlf_is_fitted_on_a_saps(case, reconcile):
     assert {(row["cause"], row["cause_nmis"]) for row in rows} == {("NMIs not loaded (a hint)", "")}
     # 500 kWh over 90 days, but for the file's rounding of each interval.
     assert all(abs(float(row["day_difference"]) - 500 / 90) < 0.288 for row in rows)
+    assert "give or take 0.144 for the file's rounding" in rows[0]["detail"]
 
 
 def test_a_profiled_meter_is_named_and_its_day_agrees(case, reconcile):
