@@ -71,7 +71,7 @@ class NmiReader:
 
     def response(self, data: Node) -> None:
         given = standing.read_standing_data(data)
-        texts, listed = dict(given.values), given.metering
+        texts, listed = dict(given.values), metering.with_every_meter(given.metering)
         suffixes = standing.suffixes_of(texts.pop("streams", None))
         for register in data.descendants("Register"):
             if (suffix := register.value("Suffix")) and register.value("Status") in (None, "C"):
@@ -105,7 +105,7 @@ class NmiReader:
         if start is None or start >= end:
             raise data.refusal(f"the change ends before it starts on {start}")
         texts = dict(change.standing.values)
-        listed = change.standing.metering
+        listed = metering.with_every_meter(change.standing.metering)
         if not metering.is_detailed(change.code, listed):
             listed = {}
         elif "datastreams" in listed:

@@ -153,6 +153,17 @@ def test_a_meter_that_a_later_response_leaves_out_has_been_removed(cli, write, o
     ]
 
 
+def test_a_meter_that_only_its_registers_name_is_in_place(cli, write):
+    registers = tags(RegisterConfiguration=tags(Register=tags(RegisterID=1)))
+    listed = response("2025-03-01", "A", "B").replace(
+        "B</SerialNumber>", f"B</SerialNumber>{registers}"
+    )
+    meter = tags(MeterRegister=tags(Meter=tags(SerialNumber="C") + registers))
+    added = notification(3001, "2025-04-01", tags(NMIStandingData=tags(NMI=NMI) + meter))
+    cli("import", write("r.xml", listed), write("n.xml", added))
+    assert exported(cli, "meters", "serial", "status") == [("A", "C"), ("B", "C"), ("C", "C")]
+
+
 def test_the_samples_keep_their_meters_registers_and_datastreams(cli):
     names = ("nmi_details.xml", "c4.xml", "cats_notification_and_c4_r43.xml")
     cli("import", *(shared(f"data/asexml/{name}") for name in names))

@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 
 from marketfiles.common.errors import Problems, quoted
-from marketfiles.nem.asexml import answers, cats
+from marketfiles.nem.asexml import answers, cats, metering
 from marketfiles.nem.asexml.envelope import Event
 from registry.msats.facts import Fact, Says
 from registry.msats.nmis import BACKDATING_CODES, REQUIRED
@@ -237,8 +237,9 @@ def _implied(answer: answers.Answer, record: ChangeRequest) -> Iterator[Fact]:
         )
         says = Says.EXISTS if creates else Says.VALUES
         yield said(request.subject, says, request.start, end, left_out)
+    asked = metering.with_every_meter({t.kind: request.changes.get(t.kind, ()) for t in METERING})
     for table in () if answer.change and answer.change.standing.metering else METERING:
-        for row in map(dict, request.changes.get(table.kind, ())):
+        for row in map(dict, asked[table.kind]):
             within = tuple(row.pop(name, None) for name in table.key[1:])
             if None not in within:
                 yield said(

@@ -70,6 +70,16 @@ def read_metering(data: Node) -> Metering:
     return {kind: rows for kind, rows in found.items() if rows}
 
 
+def with_every_meter(metering: Mapping[str, Sequence[Values]]) -> Metering:
+    """With a row for each meter that only its registers name."""
+    listed = {kind: list(rows) for kind, rows in metering.items()}
+    named = {meter.get("serial") for meter in listed.get("meters", ())}
+    for serial in dict.fromkeys(register["serial"] for register in listed.get("registers", ())):
+        if serial not in named:
+            listed.setdefault("meters", []).append({"serial": serial})
+    return listed
+
+
 def is_detailed(code: str, metering: Metering) -> bool:
     """Whether a request speaks of rows. Under other codes, bare suffixes are `streams`."""
     bare = all(row.keys() <= {"suffix", "status"} for rows in metering.values() for row in rows)
@@ -82,8 +92,7 @@ def add_metering(data: Element, metering: Mapping[str, Sequence[Values]]) -> Non
         for stream in streams:
             _add_row(add(block, "DataStream"), stream, "datastreams")
     registers = metering.get("registers", ())
-    meters = {meter["serial"]: meter for meter in metering.get("meters", ())}
-    meters |= {r["serial"]: {"serial": r["serial"]} for r in registers if r["serial"] not in meters}
+    meters = {meter["serial"]: meter for meter in with_every_meter(metering).get("meters", ())}
     if meters:
         block = add(data, "MeterRegister")
         for serial, meter in meters.items():

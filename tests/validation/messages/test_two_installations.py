@@ -15,6 +15,11 @@ pytestmark = pytest.mark.slow
 GIVEN = SCENARIOS / "change-requests" / "given"
 MONDAY = ("--today", "2025-08-04")
 BLOCKED = "4001000098"
+METERED = {
+    "address": "U 1, 1 Acacia AVE, Dubbo NSW 2830",
+    "meters": [{"serial": "0042", "registers": [{"register": "01", "suffix": "E1"}]}],
+    "datastreams": [{"suffix": "E1", "average_daily_load": 12.5}],
+}
 
 
 def asked(reference, code, nmi, **changes):
@@ -45,7 +50,7 @@ def test_the_two_registries_agree_after_acceptance_rejection_objection_and_compl
     lodged = [
         asked("off-market", 5060, CHILD, status="N"),
         asked("too-early", 5080, CHILD, embedded_network_parent="SPARE"),
-        asked("cleared", 2020, NEW, **A_CHILD),
+        asked("cleared", 2520, NEW, **A_CHILD | METERED),
         asked("blocked", 2020, BLOCKED, **A_CHILD),
         asked("withdrawn", 5060, TOWER, classification="LARGE", status="D"),
     ]
@@ -87,9 +92,14 @@ def test_the_two_registries_agree_after_acceptance_rejection_objection_and_compl
 
     mirrored = ours("export", "nmis").rows
     assert mirrored == msats("export", "nmis").rows
+    for kind in ("meters", "registers", "datastreams"):
+        [held] = ours("export", kind).rows
+        assert [held] == msats("export", kind).rows
+    assert {row["street_name"] for row in mirrored if row["nmi"] == NEW} == {"Acacia"}
     assert [(row["from"], row["lr"]) for row in mirrored if row["nmi"] == NEW] == [
         *[("2025-08-18", "RETAILA"), ("2025-08-25", "RETAILC")]
     ]
     assert {row["lr"] for row in mirrored if row["nmi"] == FLOOR} == {"RETAILB"}
     tally = {row["code"]: row for row in ours("requests", "tally", "--format", "csv").rows}
-    assert [tally[code]["agreed"] for code in ("2020", "5060", "5080")] == ["2", "2", "0"]
+    agreed = {code: row["agreed"] for code, row in tally.items()}
+    assert agreed == {"2020": "1", "2520": "1", "5060": "2", "5080": "0"}
