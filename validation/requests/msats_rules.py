@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, Protocol
 
 from marketfiles.common.layouts import fold
+from marketfiles.nem.addresses import PARTS
 from registry import codes, queries
 from registry.tables import NMIS
 from registry.timeline import Period
@@ -14,15 +15,17 @@ from validation.tables import changeable
 
 # MSATS's spellings of its fields were not available. These add to the `nmis` table's own aliases.
 SPELLINGS = {
-    "embnetparent": "embedded_network_parent",
-    "embnetchild": "embedded_network_child",
-    **dict.fromkeys(["locality", "state", "postcode", "streetname", "addressline1"], "address"),
+    **dict.fromkeys(["embnetparent", "embnetidparent"], "embedded_network_parent"),
+    **dict.fromkeys(["embnetchild", "embnetidchild"], "embedded_network_child"),
+    **dict.fromkeys(["structuredaddress", "addressline1"], "address"),
 }
 # What MSATS's table of fields can speak of. It leaves the code's other fields as they are.
 MASTER_DATA = (
     *("status", "classification", "jurisdiction", "tni", "dlf", "address"),
     *("embedded_network_parent", "embedded_network_child"),
 )
+TO_EXIST = tuple(c.name for c in NMIS.columns if c.required and c.name in changeable(NMIS))
+FIELD_TERMS = ("action", "required", "optional")
 
 
 class Default(Protocol):
@@ -74,10 +77,19 @@ class Rules:
         given: dict[str, Any] = {}
         if parties := _initiators(self._rows.get((terms.code, "initiation"), []), terms):
             given["initiated_by"] = " or ".join(parties)
-            if not terms.initiated_by and terms.code.startswith("2"):
-                given["action"] = "create"
-        action = given.get("action", terms.action)
-        return given | _fields(self._rows.get((terms.code, "field"), []), terms, action)
+            if not terms.initiated_by:
+                given |= _of_a_new_code(terms.code, parties)
+        usual = {name: given.get(name, getattr(terms, name)) for name in FIELD_TERMS}
+        return given | _fields(self._rows.get((terms.code, "field"), []), **usual)
+
+
+def _of_a_new_code(code: str, parties: list[str]) -> dict[str, Any]:
+    """One that only MSATS's tables name: a 2xxx creates an NMI, and a new holder takes its role."""
+    if code.startswith("2"):
+        others = tuple(name for name in changeable(NMIS) if name not in TO_EXIST)
+        return {"action": "create", "required": TO_EXIST, "optional": others}
+    roles = {party.removeprefix("new ") for party in parties if party.startswith("new ")}
+    return {"optional": tuple(n for n, role in codes.NMI_ROLE_COLUMNS.items() if role in roles)}
 
 
 def _initiators(rows: list[Period], terms: Default) -> list[str]:
@@ -94,21 +106,24 @@ def _initiators(rows: list[Period], terms: Default) -> list[str]:
     return list(dict.fromkeys(parties))
 
 
-def _fields(rows: list[Period], terms: Default, action: str) -> dict[str, tuple[str, ...]]:
-    """RI is a field that the initiator must give, and OI one that it may."""
+def _fields(
+    rows: list[Period], *, action: str, required: tuple[str, ...], optional: tuple[str, ...]
+) -> dict[str, tuple[str, ...]]:
+    """RI is a field that the initiator must give, and OI one that it may. A creation keeps all."""
     named = [(column, row["need"]) for row in rows if (column := _column(row["item"] or ""))]
     if not named:
         return {}
     spoken = {*MASTER_DATA, *(column for column, _ in named)}
-    required = [name for name in terms.required if name not in spoken]
-    required += [name for name, need in named if need == "RI"]
+    needed = [name for name in required if name not in spoken]
+    needed += [name for name, need in named if need == "RI"]
+    allowed = [name for name in optional if name not in spoken]
+    allowed += [name for name, need in named if need == "OI"]
     if action == "create":
-        required += [c.name for c in NMIS.columns if c.required and c.name in changeable(NMIS)]
-    optional = [name for name in terms.optional if name not in spoken]
-    optional += [name for name, need in named if need == "OI"]
+        needed += TO_EXIST
+        allowed += [*required, *optional]
     return {
-        "required": tuple(dict.fromkeys(required)),
-        "optional": tuple(name for name in dict.fromkeys(optional) if name not in required),
+        "required": tuple(dict.fromkeys(needed)),
+        "optional": tuple(name for name in dict.fromkeys(allowed) if name not in needed),
     }
 
 
@@ -119,4 +134,5 @@ def _column(item: str) -> str | None:
         return None
     column = NMIS.layout.column(name)
     found = SPELLINGS.get(fold(name)) or (column.name if column else None)
+    found = "address" if found in PARTS else found
     return found if found in (*MASTER_DATA, *codes.NMI_ROLE_COLUMNS) else None

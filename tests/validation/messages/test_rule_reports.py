@@ -163,3 +163,24 @@ def test_a_window_of_all_nines_has_no_limit(load):
     load("CATSJurisdictionalRules", {"ChangeReasonCode": 1000, **NSW} | window)
     assert not errors(transfer(GRID, "RETAILB", date(2060, 1, 1)))
     assert verdict(transfer(GRID, "RETAILB", TODAY)).errors[0].message.endswith("MSATS's own")
+
+
+def test_a_code_that_only_msats_names_can_be_used(load):
+    rules = [(1010, "FRMP"), (2100, "LNSP")]
+    load(
+        "CATSChangeInitiationRules",
+        *({"ChangeReasonCode": code, "Role": role, "RoleStatus": "N"} for code, role in rules),
+    )
+    assert not errors(ask(1010, "RETAILB", GRID, frmp="RETAILB"))
+    assert errors(ask(1010, "RETAILB", GRID, frmp="RETAILB", dlf="BH0A")) == {"CR-FIELDS"}
+    assert not errors(ask(2100, "ENMONE", "4001000099", **A_CHILD))
+    assert errors(ask(2100, "ENMONE", "4001000099")) == {"CR-FIELDS"}
+
+
+def test_a_field_rule_on_a_part_of_the_address_is_one_on_the_address(load):
+    rule = {"Table": "CATS_NMI_DATA", "Field": "SuburbOrPlaceOrLocality", "DataSourceCode": "RI"}
+    load("CATSTransactionFieldValidations", {"ChangeReasonCode": 2020} | rule)
+    assert errors(ask(2020, "ENMONE", "4001000099", **A_CHILD)) == {"CR-FIELDS"}
+    assert not errors(
+        ask(2020, "ENMONE", "4001000099", **A_CHILD, address="1 High St, Hay NSW 2711")
+    )
