@@ -190,11 +190,14 @@ def record_outcome(
         date_option("--date", "The actual change date, or the day of a rejection or cancellation."),
     ] = None,
     note: Annotated[str, typer.Option(help="MSATS's reason, in words.")] = "",
+    amend: Annotated[
+        bool, typer.Option("--amend", help="Replace what was recorded before.")
+    ] = False,
     today: TodayOption = None,
 ) -> None:
     """Record what MSATS decided, for a request that was lodged in its browser."""
     record = following.record(
-        id, status=status.strip().upper(), day=day, note=note, today=_today(today, id)
+        id, status=status.strip().upper(), day=day, note=note, amend=amend, today=_today(today, id)
     )
     dated = f", from {record.date}" if record.status == Status.COM else ""
     console.emit_text(f"Request {id} is {_status(record)}{dated}.")

@@ -34,11 +34,13 @@ def record(
     today: date,
     day: date | None = None,
     note: str = "",
+    amend: bool = False,
     user: "User | None" = None,
 ) -> ChangeRequest:
     """What a user saw in MSATS. `day` is the change's actual date, or that of any other ending.
 
     A completion changes the registry whatever our own rules say. Saying it again changes nothing.
+    With `amend`, it replaces an earlier record, though never MSATS's own answer.
     """
     if status not in ENDINGS:
         raise InputError(f"status: choose from {', '.join(ENDINGS)}")
@@ -50,8 +52,9 @@ def record(
         if is_decided(found):
             if found.status == status and (not completes or day in (None, found.date)):
                 return found
-            raise NotAllowed(_already(found))
-        if found.status == Status.REJ and status == Status.CAN:
+            if not (amend and is_only_recorded(found)):
+                raise NotAllowed(_already(found))
+        elif found.status == Status.REJ and status == Status.CAN:
             raise NotAllowed(f"request {id} was rejected, so there was nothing to cancel")
         who = awaiting.decider(found)
         told = f"{who} {Status(status).label} it"
@@ -82,7 +85,15 @@ def is_decided(found: ChangeRequest) -> bool:
     return not found.answers.filter(source=Answer.Source.PRESUMED).exists()
 
 
+def is_only_recorded(found: ChangeRequest) -> bool:
+    """Whether it ended on a user's word alone, which may have been a slip."""
+    endings = found.answers.filter(status__in=ENDINGS)
+    return set(endings.values_list("source", flat=True)) == {Answer.Source.RECORDED}
+
+
 def _already(found: ChangeRequest) -> str:
+    if is_only_recorded(found):
+        return f"{found} is already {found.status_in_words}. If that was a slip, use --amend"
     if found.status == Status.COM:
         return f"{found} is already completed, from {found.date}. To put that right, undo it"
     return f"{found} is already {found.status_in_words}. To go ahead with it, lodge it again"

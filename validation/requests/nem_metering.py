@@ -9,6 +9,7 @@ from typing import Any
 from django.db.models import Q
 
 from registry import history, overwrites, timeline
+from registry.operations import Writer
 from registry.tables import DATASTREAMS, METERING, METERS, REGISTERS, DatedTable
 from registry.tables.metering import INACTIVE, REMOVED, noun, row_name
 from registry.timeline import Period
@@ -104,18 +105,9 @@ def corrections(id: int, original: Request, *, today: date) -> list[Request]:
     if not _rows(original) or original.code.startswith("25"):
         return []
     spans: dict[tuple[date, date], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for table in METERING:
-        entries = history.by_subject(table, Q(nmi=original.subject))
-        for key, standing in overwrites.standing(table, [original.subject]).items():
-            rows: dict[tuple[date, date], Row] = defaultdict(dict)
-            written = [f for e in entries[key] if e.change.request_id == id for f in e.fields]
-            for done in (done for done in standing if done.request == id):
-                before = {f.field: f.before for f in written if f.start <= done.start < f.end}
-                gone = {"status": INACTIVE if table is DATASTREAMS else REMOVED}
-                is_new = before.get("status", "") is None
-                rows[done.start, done.end] |= gone if is_new else {done.field: before[done.field]}
-            for span, row in rows.items():
-                spans[span][table.kind].append(dict(zip(table.key[1:], key[1:], strict=True)) | row)
+    for table, key, span, before in _replaced(id, original.subject):
+        gone = {"status": INACTIVE if table is DATASTREAMS else REMOVED}
+        spans[span][table.kind].append(key | (gone if before is None else before))
     family = {"300": "305", "400": "405"}.get(original.code[:3], original.code[:3])
     return [
         replace(
@@ -128,6 +120,31 @@ def corrections(id: int, original: Request, *, today: date) -> list[Request]:
         )
         for (start, end), changes in sorted(spans.items())
     ]
+
+
+def take_back(id: int, nmi: str, writer: Writer) -> None:
+    """Removes what request `id` wrote and still stands."""
+    for table, key, (start, end), before in list(_replaced(id, nmi)):
+        if before is None:
+            writer.remove(table, {"nmi": nmi} | key, start=start, end=end)
+        else:
+            writer.amend(table, {"nmi": nmi} | key, start=start, end=end, values=before)
+
+
+def _replaced(id: int, nmi: str) -> Iterator[tuple[DatedTable, Row, tuple[date, date], Row | None]]:
+    """Each row and span that still holds a request's values, and those before. None if new."""
+    for table in METERING:
+        entries = history.by_subject(table, Q(nmi=nmi))
+        for key, standing in overwrites.standing(table, [nmi]).items():
+            rows: dict[tuple[date, date], Row | None] = {}
+            written = [f for e in entries[key] if e.change.request_id == id for f in e.fields]
+            for done in (done for done in standing if done.request == id):
+                before = {f.field: f.before for f in written if f.start <= done.start < f.end}
+                span, is_new = (done.start, done.end), before.get("status", "") is None
+                earlier = (rows.get(span) or {}) | {done.field: before[done.field]}
+                rows[span] = None if is_new else earlier
+            for span, row in rows.items():
+                yield table, dict(zip(table.key[1:], key[1:], strict=True)), span, row
 
 
 def _rows(request: Request) -> list[tuple[DatedTable, Row]]:

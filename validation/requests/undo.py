@@ -83,6 +83,8 @@ def take_back(record: ChangeRequest) -> None:
                     writer.amend(table, key, **days, values=span["values"])
                 else:
                     writer.remove(table, key, **days)
+        if record.market == Market.NEM:
+            nem_metering.take_back(record.pk, record.subject, writer)
 
 
 def _to_restore(

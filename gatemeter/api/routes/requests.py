@@ -61,6 +61,7 @@ class Decision(Strict):
     status = Word(following.ENDINGS)
     date = Day(required=False, help_text="The actual change date. Default: the one asked for.")
     note = serializers.CharField(default="", allow_blank=True, max_length=500)
+    amend = serializers.BooleanField(default=False, help_text="Replace what was recorded before.")
 
 
 class Undoing(Strict):
@@ -247,6 +248,7 @@ class Record(RequestRoute):
             status=body["status"],
             day=body.get("date"),
             note=body["note"],
+            amend=body["amend"],
             today=self.today_for(record, query),
             user=self.user,
         )

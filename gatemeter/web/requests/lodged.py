@@ -133,14 +133,16 @@ class RequestPage(AboutRequest):
         record = self.record
         goes_there = bool(installation.is_own() or record.sent_on or record.answered_on)
         may_record = goes_there and permissions.manages_data(self.user)
+        amends = may_record and not record.is_open and following.is_only_recorded(record)
         return {
             "is_awaited": awaiting.awaited().filter(pk=record.pk).exists(),
             "goes_there": goes_there,
             "decider": awaiting.decider(record),
             "overdue": awaiting.overdue(today=self.today, among=[record.pk]).get(record.pk),
             "needs_withdrawing": sending.needs_withdrawing(record),
+            "amends": amends,
             "decision_form": DecisionForm()
-            if may_record and not following.is_decided(record)
+            if may_record and (amends or not following.is_decided(record))
             else None,
         }
 
@@ -195,6 +197,7 @@ class RequestPage(AboutRequest):
                     status=status,
                     day=day,
                     note=note or "",
+                    amend="amend" in self.request.POST,
                     today=self.today,
                     user=self.user,
                 )

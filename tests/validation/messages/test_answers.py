@@ -290,3 +290,35 @@ def test_a_completion_that_gives_no_value_is_not_passed_over_in_silence(own, cli
     request = tags(Participant="RETAILA", RequestID=5, ChangeStatusCode="COM", ChangeData=data)
     told = own.file(tags(CATSNotification=tags(ChangeRequest=request)), "2025-07-20")
     assert f"code 1060 completed at {ONE}, but" in cli("import", told).err
+
+
+def test_a_slip_in_a_record_can_be_amended_until_msats_has_spoken(own, cli):
+    recording = ("requests", "record", id := own.lodge(), "--status")
+    cli(*recording, "REJ")
+    assert "--amend" in cli(*recording, "COM", code=2).err
+    cli(*recording, "COM", "--amend")
+    cli(*recording, "COM", "--date", "2025-07-14", "--amend")
+    assert (own.held(), own.shown(id)["errors"]) == ([A_THEN, ("2025-07-14", "RETAILB")], [])
+    cli(*recording, "CAN", "--amend")
+    assert own.held() == [A_THEN]
+    cli("import", own.notified("COM", "2025-07-15", on="2025-07-14"))
+    assert "already completed" in cli(*recording, "REJ", "--amend", code=2).err
+    assert own.held() == [A_THEN, ("2025-07-14", "RETAILB")]
+
+
+def test_a_meter_exchange_that_msats_did_not_complete_is_taken_back(own, cli, write):
+    fitter = write("p.csv", "participant,role\nRETAILB,MPB\n")
+    cli("import", fitter, write("n.csv", f"nmi,mpb\n{ONE},RETAILB\n"))
+    cli("import", write("m.csv", f"nmi,serial,from\n{ONE},OLD,2024-07-01\n"))
+    before = cli("export", "meters").rows
+    exchange = [{"serial": "OLD", "status": "R"}, {"serial": "NEW", "registers": [{"register": 1}]}]
+    request = {"code": 3000, "initiator": "RETAILB", "nmi": ONE, "date": "2025-07-10"}
+    file = write("x.json", json.dumps(request | {"changes": {"meters": exchange}}))
+    id = cli("submit", file, *FIRST, "--format", "json").json[0]["id"]
+    cli("requests", "record", id, "--status", "COM")
+    cli("requests", "record", id, "--status", "COM", "--date", "2025-07-14", "--amend")
+    assert [
+        (row["serial"], row["from"], row["status"]) for row in cli("export", "meters").rows
+    ] == [*[("NEW", "2025-07-14", "C"), ("OLD", "2024-07-01", "C"), ("OLD", "2025-07-14", "R")]]
+    cli("requests", "record", id, "--status", "REJ", "--amend")
+    assert (cli("export", "meters").rows, cli("export", "registers").rows) == (before, [])

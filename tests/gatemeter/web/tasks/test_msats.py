@@ -3,7 +3,9 @@
 import zipfile
 from io import BytesIO
 
+from gatemeter.services.imports import import_paths
 from registry import installation
+from registry.tables import NMIS
 from tests.asexml import texts
 from tests.gatemeter.web.pages import HOSTILE
 from tests.gatemeter.web.tasks.market import FAULTY, FLATS, MOVING, TODAY
@@ -46,3 +48,15 @@ def test_a_companys_submitter_records_what_msats_decided(market, visit):
     assert f"MSATS rejected it: {HOSTILE}" in page.text
     assert "Record MSATS's decision" not in page.text
     assert "They agreed on 0 of 1" in enm.open("/requests/tally/").text
+    assert "Amend what was recorded" in page.text
+    assert "is completed" in enm.post(address, action="record", status="COM", amend="yes").text
+
+
+def test_the_losing_retailer_reverses_a_transfer_from_a_form(market, visit, write):
+    nmi = FLATS[5]
+    loser = NMIS.rows.get(nmi=nmi).frmp
+    import_paths([write("moved.csv", f"nmi,from,frmp\n{nmi},2025-06-20,RETAILC\n")])
+    asked = {"nmi": nmi, "date": "2025-06-20", "initiator": loser}
+    visit("operator").post("/requests/new/reverse-transfer/", **asked)
+    made = ChangeRequest.objects.latest("pk")
+    assert (made.code, made.status, made.changes) == ("1060", "REQ", {"frmp": loser})
