@@ -50,7 +50,7 @@ class MdffLoader(Loader):
     def read_table(self, source: Source, table: Table) -> None:
         blocks = readings_table.read_days(table, warnings=self.job.warnings, strict=self.job.strict)
         self.intake.begin(source, kind=readings_table.LAYOUT.kind, name=table.name)
-        if completed := sum(map(self.part_days.complete, blocks)):
+        if completed := sum(self.part_days.complete(block, file=table.name) for block in blocks):
             self.job.warnings.add(
                 f"it has only part of {completed:,} day(s) of a stream. The rest of each was "
                 "copied from what was loaded before, and stays until this import is withdrawn",

@@ -109,3 +109,17 @@ def test_each_use_is_a_stream_and_two_meters_are_added_but_a_repeat_is_not(marke
     assert totals(market) == {"B1": 12, "E1": 24, "E2": 12}
     days = market.rows("readings", "6102000044", "--by", "day", "--from", DAY, "--to", DAY)
     assert [day["quality"] for day in days] == ["A", "A", "E"]
+
+
+def test_part_of_a_day_in_another_interval_length_loses_nothing(market):
+    def one(start, minutes, kwh):
+        return market.write("more.csv", f"{HEADER}{nmi(1)},E1,{DAY} {start},{minutes},{kwh},\n")
+
+    market.cli("import", one("00:00", 30, "1.000001"))
+    assert "only part of 1 day" in market.cli("import", one("00:30", 15, 2)).err
+    assert totals(market) == {"E1": Decimal("3.000001")}
+    refusal = market.cli("import", one("01:00", 30, 4), code=2).err
+    assert "line 2: it has only part of" in refusal
+    assert "loaded in 15-minute intervals and would be lost" in refusal
+    market.cli("import", one("00:00", 60, 5))
+    assert totals(market) == {"E1": 5}
