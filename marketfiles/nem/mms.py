@@ -33,7 +33,8 @@ class Contents:
 
 
 def is_header(cells: Sequence[str]) -> bool:
-    return len(cells) > PREFIX and cells[0].strip().upper() == "I" and cells[3].strip().isdecimal()
+    marked = len(cells) > PREFIX and cells[0].strip().upper() == "I"
+    return marked and cells[3].strip().removesuffix(".0").isdecimal()
 
 
 def table_name(cells: Sequence[str]) -> str:
@@ -128,7 +129,7 @@ def _blocks(
             if block := headed[name]:
                 fault = block.add((line, cells))
                 unfinished = line if len(cells) < block.width else None
-        elif headed and not ended:
+        elif (headed and not ended) or (mark == "D" and len(cells) > PREFIX):
             fault = "this row belongs to no table that an I row has begun"
         if fault:
             problems.add(fault, file=file, line=line)

@@ -32,6 +32,7 @@ TABLES = {
 }
 # What a TNI keeps in a year that AEMO's factors add to it.
 LASTING = ("region", "local_area", "profile_area", "description")
+GIVES = {Kind.LOSS_FACTOR: ("tlf", "secondary_tlf"), Kind.LOCAL_AREA: ("local_area",)}
 BILL = "A bill holds results, not inputs. Compare it with yours: gatemeter reconcile FILE"
 
 
@@ -85,6 +86,9 @@ class PublishedLoader(Loader):
 
     def prepare(self) -> None:
         self._put_regions_right()
+        self.job.dated[:] = [
+            (source, part) for source, queued in self.job.dated for part in self._unblanked(queued)
+        ]
         standing = versions.standing(self.said, self.job.warnings)
         for kind, table in TABLES.items():
             files: dict[Source, list[Said]] = defaultdict(list)
@@ -131,6 +135,23 @@ class PublishedLoader(Loader):
             frame = table.frame(period for _, period in found)
             frame = frame.with_columns(line=pl.Series([line for line, _ in found]))
             self.job.add_rows(source, Rows(said[0].file, table, frame, reported=True, whole=True))
+
+    def _unblanked(self, queued: Rows) -> list[Rows]:
+        """A user's table is laid over AEMO's, but its blanks must not clear what came with it."""
+        if queued.table is not TNIS or queued.reported or queued.frame.is_empty():
+            return [queued]
+        parts = [queued.frame]
+        for kind, columns in GIVES.items():
+            given = [one.subject for one in self.said if one.kind == kind]
+            held = [name for name in columns if name in queued.frame.columns]
+            if given and held:
+                blank = pl.col("tni").is_in(given) & pl.all_horizontal(pl.col(held).is_null())
+                parts = [
+                    new
+                    for old in parts
+                    for new in (old.filter(~blank), old.filter(blank).drop(held))
+                ]
+        return [replace(queued, frame=part) for part in parts if part.height]
 
     def _put_regions_right(self) -> None:
         """MSATS's list of TNIs has no regions. One that AEMO has given wins over a derived one."""

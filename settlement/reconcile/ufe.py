@@ -59,7 +59,7 @@ def _confirmed(
             cause = own or Finding.of(nearby)
             how = "consumption" if own else f"the UFE factor of {area}"
             findings[row.key] = Finding(
-                cause.cause, f"UFEA follows {how}. {cause.detail}", cause.ids
+                cause.cause, f"UFEA follows {how}. {cause.detail}", cause.ids, besides=cause.besides
             )
     return findings
 

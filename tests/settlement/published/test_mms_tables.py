@@ -111,3 +111,21 @@ def test_aemos_estimate_is_shown_but_settles_nothing(cli, write):
 )
 def test_a_file_that_cannot_be_used_is_refused_with_its_cause(cli, write, text, cause):
     assert cause in cli("import", write("bad.csv", text), code=2).err
+
+
+def test_blanks_in_the_users_own_table_do_not_clear_the_factors_that_came_with_it(cli, write):
+    own = "tni,region,tlf,profile_area,from\nNDU1,NSW1,,WEST,1/7/2025\nNTA1,NSW1,1.01,,1/7/2025\n"
+    rows = (f"{tni},NSW1,2025/07/01,1,0.99" for tni in ("NDU1", "NTA1"))
+    files = write("tnis.csv", own), write("mms.csv", mms(table(TLF, TLF_COLUMNS, *rows)))
+    for _ in range(2):
+        cli("import", *files)
+        assert exported(cli, "tnis", "tni", "tlf", "profile_area") == [
+            ("NDU1", "0.99", "WEST"),
+            ("NTA1", "1.01", ""),
+        ]
+
+
+def test_a_first_table_whose_header_is_damaged_is_not_passed_over_in_silence(cli, write):
+    whole = table(TLF, TLF_COLUMNS, "NDU1,NSW1,2025/07/01,1,0.99")
+    file = write("mms.csv", mms(whole.replace(",2,CONN", ",,CONN"), whole))
+    assert "line 3: this row belongs to no table" in cli("import", file, code=2).err
