@@ -1,11 +1,13 @@
 """The parts of a NEM embedded network's balance. A day's come from the store's index alone."""
 
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
 import polars as pl
 from django.db.models import Q
 
+from marketfiles.common.identifiers import parse_nmi
 from marketfiles.common.readings import CONSUMPTION, ESTIMATE, GENERATION
 from registry import access, queries
 from registry.access import Viewer
@@ -29,6 +31,8 @@ def network_named(name: str) -> str | None:
     """By its id, or by a parent's NMI."""
     if NMIS.rows.filter(Q(**{PARENT_OF: name}) | Q(**{CHILD_OF: name})).exists():
         return name
+    with suppress(ValueError):
+        name = parse_nmi(name)
     parent = NMIS.rows.filter(nmi=name).exclude(**{PARENT_OF: None}).order_by("start")
     return parent.values_list(PARENT_OF, flat=True).last()
 

@@ -6,6 +6,7 @@ that a site whose common areas are busy at weekends is not odd every week.
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import polars as pl
 
@@ -21,6 +22,15 @@ OF_THE_REST, WEEK = 0.25, 7
 MAD = 0.6745
 ROUNDING_KWH = 0.01
 MOST_NAMED = 3
+MILLIONTHS = 1e6
+
+
+class Moved(NamedTuple):
+    """The point whose own change is most of the rest's."""
+
+    id: str
+    kwh: float
+    usual_kwh: float
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class OddDays:
     usual_kwh: float | None
     stopped: list[str]
     started: list[str]
+    moved: Moved | None = None
 
     def goes_on(self, way: str | None, kwh: float) -> bool:
         """A jump lasts, though it soon becomes usual, until the rest is halfway back."""
@@ -50,6 +61,9 @@ class OddDays:
             return f"{rest}. Nothing was read at {_listed(self.stopped)}: look for a dead meter"
         if self.way != "up" and self.started:
             return f"{rest}. Readings began at {_listed(self.started)}"
+        if self.moved:
+            id, kwh, usual = self.moved
+            return f"{rest}. {id} read {kwh:,.1f} kWh, against a usual {usual:,.1f}"
         return (
             f"{rest}. "
             + {
@@ -103,11 +117,26 @@ def find(balance: Balance) -> list[OddDays]:
         if run and run.goes_on(how, kwh):
             run = found[-1] = replace(run, last=day)
         elif how:
-            run = OddDays(day, day, how, kwh, expected, stopped.get(day, []), started.get(day, []))
+            turns = stopped.get(day, []), started.get(day, [])
+            moved = None if expected is None else _moved(balance.inside, day, kwh - expected)
+            run = OddDays(day, day, how, kwh, expected, *turns, moved)
             found.append(run)
         else:
             run = None
     return found
+
+
+def _moved(inside: pl.DataFrame, day: date, change: float) -> Moved | None:
+    """`change` is the rest's, which falls by as much as a point's reading rises."""
+    kwh = pl.col("net") / MILLIONTHS
+    before = inside.filter(pl.col("date").is_between(day - timedelta(WINDOW), day, closed="left"))
+    usual = before.group_by("id").agg(usual=kwh.median())
+    points = inside.filter(date=day).select("id", kwh=kwh).join(usual, on="id").drop_nulls()
+    if not change or points.is_empty():
+        return None
+    share = (pl.col("usual") - pl.col("kwh")) / change
+    most = points.filter(share > 0.5).sort(share, "id")
+    return Moved(*most.row(-1)) if most.height else None
 
 
 def _turns(inside: pl.DataFrame) -> tuple[dict[date, list[str]], dict[date, list[str]]]:

@@ -8,6 +8,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from marketfiles.common.identifiers import nmi_checksum
 from settlement.balance import odd_days, queries
 from tests.mdff import NMI, day, details, nem12, nem13, reading
 from tests.support import SCENARIOS, read_csv
@@ -52,6 +53,7 @@ def test_the_gate_less_direct_children_by_their_status_on_each_day(cli, load):
         "2025-07-01,432.000000,120.000000,192.000000,312.000000,120.000000,0",
     ]
     assert balance(cli)[1] == balance(cli, GATE)[1] == [480, 0, 336, 480, 144, 0]
+    assert balance(cli, f"{GATE}{nmi_checksum(GATE)}") == balance(cli)
     assert balance(cli, "WING")[1] == [144, 96, 0, 48, 48, 0]
     intervals = balance(cli, by="interval")
     assert len(intervals) == 576
@@ -99,6 +101,15 @@ def test_a_dead_meter_and_a_negative_rest_are_pointed_out_but_not_weekends(load)
     told = [(one.first.day, one.last.day, one.way, one.unmetered_kwh) for one in found]
     assert told == [(21, 24, "up", 384), (26, 26, "negative", -96)]
     assert f"Nothing was read at {OFF}" in found[0].message
+    assert f"{OFF} read 432.0 kWh, against a usual 192.0" in found[1].message
+
+
+def test_a_jump_at_the_gate_alone_blames_no_child(load):
+    load(*stream(GATE, "E1", *[10] * 9, 15), *stream(OFF, "E1", *[4] * 9, "3.9"))
+
+    [odd] = odd_days.find(queries.of(queries.find("MALL"), date(2025, 7, 1), date(2025, 7, 10)))
+
+    assert "Look for a tenant with no registered meter" in odd.message
 
 
 def test_more_days_take_no_more_queries(load):
