@@ -29,6 +29,8 @@ from registry.tables.children import CHILDREN, PARENT_FACTS
 from registry.tables.metering import as_registered
 from registry.timeline import Period
 
+IN_THE_MARKET = ("status", "frmp")
+
 
 class ChildrenLoader(Loader):
     """It prepares after the other loaders, so a parent may come in any file of the same import."""
@@ -68,6 +70,8 @@ class _Sheet:
         self.name, self.job, self.problems = table.name, job, Problems()
         self.frame = packed(table.frame)
         self.queued = [rows for _, rows in job.dated]
+        if table.lacking:
+            self.frame = parent_links.with_parents(self.frame, self.queued, file=self.name)
         nmis = pl.concat([self.frame["nmi"], self.frame["parent_nmi"]]).unique().to_frame("nmi")
         known = partial.timelines(NMIS, nmis, self.queued)
         self.before = {nmi: periods for (nmi,), periods in known.items()}
@@ -86,10 +90,11 @@ class _Sheet:
             for row in family.rows:
                 self._place(row, network, parent)
         self.problems.refuse_if_any()
+        meters = self._meters()
         for note, rows in self.notes.items():
             more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
             self._warn(rows[0], f"{rows[0]['nmi']}{more}: {note}")
-        return [self._nmis(), *self._meters()]
+        return [self._nmis(), *meters]
 
     def _families(self) -> list[_Family]:
         # A child with two meters has two rows, which differ in nothing else.
@@ -221,8 +226,13 @@ class _Sheet:
         last = periods[-1]
         gates = following(parent, last["start"], last["end"])
         changes = self._changes(last, row, own, gates[-1][2])
-        after = partial.corrected(periods, changes)
-        if changes.get("status", last["status"]) != last["status"] or (
+        status = changes.get("status", last["status"])
+        if status != last["status"] and OFF_MARKET in (status, last["status"]):
+            others = {name: value for name, value in changes.items() if name not in IN_THE_MARKET}
+            after = self._turned(partial.corrected(periods, others), row, own, parent)
+        else:
+            after = partial.corrected(periods, changes)
+        if status != last["status"] or (
             last["frmp"] not in (None, changes.get("frmp", last["frmp"]))
         ):
             note = (
@@ -231,6 +241,20 @@ class _Sheet:
             )
             self.notes[note].append(row)
         return after
+
+    def _turned(
+        self, periods: list[Period], row: Period, own: Period, parent: list[Period]
+    ) -> list[Period]:
+        """The latest spell comes on or goes off the market whole, across the parent's transfers."""
+        alike = ("status",) if periods[-1]["status"] == OFF_MARKET else IN_THE_MARKET
+        earlier, spell = list(periods), []
+        while earlier and all(earlier[-1][name] == periods[-1][name] for name in alike):
+            period = earlier.pop()
+            for start, end, gate in reversed(following(parent, period["start"], period["end"])):
+                changes = self._changes(period, row, own, gate)
+                turned = {name: changes.get(name, period[name]) for name in IN_THE_MARKET}
+                spell.append(period | turned | {"start": start, "end": end})
+        return earlier + spell[::-1]
 
     def _changes(self, period: Period, row: Period, own: Period, gate: Period | None) -> Period:
         """What a row does to a period that exists: all that it does not speak of is kept."""
@@ -256,6 +280,8 @@ class _Sheet:
         retailers = {None, *(period["frmp"] for period in parent)}
         if child["status"] == OFF_MARKET and row.get("frmp") not in retailers:
             self.notes["a retailer is given, but the row says off-market, as loaded"].append(row)
+        if not (row.get("frmp") or "A").isalnum():
+            self.notes["the retailer seems to be a name, not a participant ID"].append(row)
         if child["lnsp"] is None:
             self.notes["no ENM is known. Give one as lnsp"].append(row)
 
@@ -293,6 +319,7 @@ class _Sheet:
             end = timeline.end_after(row["to"]) if row.get("to") else periods[-1]["end"]
             if start < end:
                 meters[key].append({"start": start, "end": end, "nmi": key[0], "serial": key[1]})
+        self._note_other_meters(listed)
         line_of = dict(listed.select("nmi", "line").iter_rows())
         rows = [
             period | {"line": line_of[nmi]}
@@ -301,6 +328,15 @@ class _Sheet:
         ]
         schema = {name: METERS.schema[name] for name in ("start", "end", *METERS.key)}
         return [Rows(self.name, METERS, pl.DataFrame(rows, schema=schema | {"line": pl.Int64()}))]
+
+    def _note_other_meters(self, listed: pl.DataFrame) -> None:
+        """A new serial may be an exchange, a second meter or a correction, so none is ended."""
+        stored = queries.read_among(METERS, "nmi", listed["nmi"], columns=[*METERS.key, "end"])
+        others = stored.filter(end=timeline.OPEN).join(listed, on=METERS.key, how="anti")
+        added = listed.join(stored, on=METERS.key, how="anti").join(others, on="nmi", how="semi")
+        for row in added.sort("line").iter_rows(named=True):
+            note = "it has another meter, which stays. If that has gone, give it a `to` in meters"
+            self.notes[note].append(row)
 
 
 def _on_market(row: Period) -> bool | None:

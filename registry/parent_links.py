@@ -3,13 +3,14 @@
 A list of children may name no network, which then goes by its parent's NMI: its stand-in.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import polars as pl
 from django.db.models import Q
 
-from registry import merging, queries, timeline
+from marketfiles.common.errors import Problems
+from registry import merging, partial, queries, timeline
 from registry.child_defaults import CHILD_OF, PARENT_OF
 from registry.loaders import ImportJob
 from registry.merging import Rows
@@ -52,3 +53,27 @@ def rename_stand_ins(job: ImportJob) -> None:
         )
         if renamed.height:
             job.add_rows(source, Rows(f"{rows.name} > children", NMIS, renamed))
+
+
+def with_parents(rows: pl.DataFrame, queued: Sequence[Rows], *, file: str) -> pl.DataFrame:
+    """Adds `parent_nmi` to rows for stored children: the latest parent of each one's network."""
+    known = partial.timelines(NMIS, rows.select("nmi").unique(), queued)
+    networks = []
+    for row in rows.iter_rows(named=True):
+        periods, day = known.get((row["nmi"],), []), row.get("from") or timeline.OPEN
+        then = [period for period in periods if period["start"] <= day] or periods[:1]
+        networks.append(then[-1][CHILD_OF] if then else None)
+    gates = queries.read_among(NMIS, PARENT_OF, networks).sort(
+        pl.col("status") != "X", "end", "nmi"
+    )
+    parent_of = dict(gates.select(PARENT_OF, "nmi").iter_rows())
+    parents = pl.Series([parent_of.get(network) for network in networks], dtype=pl.String)
+    problems = Problems()
+    for line, nmi in rows.filter(parents.is_null()).select("line", "nmi").iter_rows():
+        message = (
+            f"{nmi} is not a loaded child of a loaded parent. Give parent_nmi or, if it is no "
+            "child, use the columns of nmis, such as frmp"
+        )
+        problems.add(message, file=file, line=line)
+    problems.refuse_if_any()
+    return rows.with_columns(parent_nmi=parents)

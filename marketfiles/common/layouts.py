@@ -8,6 +8,9 @@ from functools import cached_property
 
 from marketfiles.common.cells import Cell
 
+# Below this, Tenant is like `to`, and Retailer like `rolr`.
+LIKENESS = 0.7
+
 
 def fold(heading: str) -> str:
     """A heading without its case, spacing and punctuation."""
@@ -33,8 +36,9 @@ class Column:
 class Layout:
     """A `generic` layout needs so little that other files have it too, as usage files have an NMI
     and a suffix. It fits only a header that has all it needs and is mostly its own. No
-    header fits without the column that the layout is `known_by`. If there is an `identity`, those
-    are the only columns that a row for a stored subject needs.
+    header fits without the column that the layout is `known_by`, unless it amends in a way that
+    no other layout can. If there is an `identity`, those are the only columns that a row for a
+    stored subject needs.
     """
 
     kind: str
@@ -52,7 +56,7 @@ class Layout:
         return self._by_heading.get(fold(heading))
 
     def nearest(self, heading: str) -> str | None:
-        close = difflib.get_close_matches(fold(heading), self._by_heading, n=1, cutoff=0.5)
+        close = difflib.get_close_matches(fold(heading), self._by_heading, n=1, cutoff=LIKENESS)
         return self._by_heading[close[0]].name if close else None
 
     def found(self, headings: Iterable[str]) -> set[str]:
@@ -73,7 +77,7 @@ class Layout:
 
 
 def find_header(
-    rows: Sequence[Sequence[str]], layouts: Iterable[Layout]
+    rows: Sequence[Sequence[str]], layouts: Sequence[Layout]
 ) -> tuple[int, Layout] | None:
     """The position of the header among `rows`, and the layout that it fits best."""
     best, best_score = None, (0, False)
@@ -86,4 +90,12 @@ def find_header(
                 continue
             if (complete or found >= 2) and (found, complete) > best_score:
                 best, best_score = (position, layout), (found, complete)
-    return best
+    if best and (best_score[1] or best[1].fits(rows[best[0]])):
+        return best
+    amending = (
+        (position, layout)
+        for layout in layouts
+        for position, cells in enumerate(rows)
+        if layout.known_by and len(layout.found(cells)) >= best_score[0] and layout.fits(cells)
+    )
+    return next(amending, best)

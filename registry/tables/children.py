@@ -48,4 +48,5 @@ CHILDREN = Layout(
         *(Column(f"parent_{name}", _OF_NMIS[name].cell) for name in PARENT_FACTS),
     ),
     known_by="parent_nmi",
+    identity=("nmi",),
 )

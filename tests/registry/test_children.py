@@ -152,3 +152,51 @@ def test_a_way_of_saying_no_retailer_leaves_a_child_off_market(cli, parent, writ
     cli("import", write("a.csv", f"nmi,parent_nmi,retailer\n{OFF},{GATE},{written}\n"), parent)
 
     assert periods(cli, OFF, "status", "frmp") == ["N,OLD", "N,NEW"]
+
+
+def test_a_stored_child_needs_no_parent_to_come_on_or_go_off_the_market(cli, parent, write):
+    cli("import", SHEET, parent, *NAMED)
+    cli("import", write("a.csv", f"NMI,Retailer,From\n{OFF},ORIGIN,2025-03-01\n"))
+    cli("import", write("b.csv", f"NMI,On Market\n{ON},No\n"))
+
+    assert periods(cli, OFF, "from", "status", "frmp", "lr")[1:] == [
+        "2024-01-01,N,NEW,NEW",
+        "2025-03-01,A,ORIGIN,NEW",
+    ]
+    assert periods(cli, ON, "status", "frmp", "embedded_network_child") == [
+        "N,OLD,HARBOUR",
+        "N,NEW,HARBOUR",
+    ]
+
+
+@pytest.mark.parametrize("nmi", ["7105000099", GATE])
+def test_any_other_nmi_needs_its_parent(cli, parent, write, nmi):
+    cli("import", SHEET, parent, *NAMED)
+    sheet = write("a.csv", f"NMI,Retailer\n{OFF},ORIGIN\n{nmi},ORIGIN\n")
+
+    assert f"line 3: {nmi} is not a loaded child" in cli("import", sheet, code=2).err
+    assert periods(cli, OFF, "status") == ["N", "N"]
+
+
+def test_a_new_serial_says_that_the_old_meter_stays(cli, parent, write):
+    assert "another meter" not in cli("import", SHEET, parent, *NAMED).err
+    assert "another meter" not in cli("import", SHEET).err
+
+    result = cli("import", write("next.csv", SHEET.read_text().replace("EM210005", "EM9")))
+
+    assert f"line 6: {OFF}: it has another meter" in result.err
+    serials = {row["serial"] for row in cli("export", "meters").rows if row["nmi"] == OFF}
+    assert serials == {"EM210005", "EM9"}
+
+
+def test_a_retailers_name_is_told_from_its_participant_id(cli, parent, write):
+    sheet = write("a.csv", f"nmi,parent_nmi,retailer\n{ON},{GATE},AGLE\n{OFF},{GATE},Red Energy\n")
+
+    assert f"line 3: {OFF}: the retailer seems to be a name" in cli("import", sheet, parent).err
+
+
+def test_an_undated_retailer_holds_for_every_day_that_comes_on_market(cli, parent, write):
+    cli("import", SHEET, parent, *NAMED)
+    cli("import", write("a.csv", f"nmi,parent_nmi,retailer\n{OFF},{GATE},ORIGIN\n"))
+
+    assert periods(cli, OFF, "status", "frmp", "lr") == ["A,ORIGIN,OLD", "A,ORIGIN,NEW"]
