@@ -58,6 +58,7 @@ HELP = {
     "streams": "Suffixes, like E1B1.",
 }
 CHILD_HELP = {"frmp": "Leave it blank for an off-market child, who buys from the network."}
+NO_PARENT = "No network of this ID has a parent on that day, so the child has nothing to follow."
 
 
 class TaskForm(forms.Form):
@@ -70,7 +71,7 @@ class TaskForm(forms.Form):
     ) -> None:
         """It was `tried` if its user asked to lodge it, which counts as touching every field."""
         super().__init__(data)
-        self.tried = tried
+        self.tried, self.has_no_parent = tried, False
         self.task, self.user = task, user
         self.viewer = permissions.viewer_of(user)
         self.today = clock.today(task.market)
@@ -179,6 +180,7 @@ class TaskForm(forms.Form):
         if not network or not child.date or child.spoils("nmi", "initiator"):
             return [child]
         parents = queries.read(self.task.table, Q(**{PARENT_OF: network}), queries.on(child.date))
+        self.has_no_parent = parents.is_empty()
         row = {"nmi": child.subject} | dict(child.changes)
         with suppress(PermissionDenied, InputError):
             lead = (child.initiator, Role.ENM)
@@ -226,6 +228,8 @@ class TaskForm(forms.Form):
         for name in self.touched:
             if self.fields[name].required and not (self[name].data or "").strip():
                 notes[name].append(("error", "This field is required."))
+        if self.has_no_parent:
+            notes[CHILD_OF].append(("error", NO_PARENT))
         unread = {flaw.message: flaw.field for flaw in self.typed.flaws}
         for message, spoiled in unread.items():
             if spoiled in notes and (self[spoiled].data or "").strip():

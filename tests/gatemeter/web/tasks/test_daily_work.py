@@ -125,3 +125,11 @@ def test_a_strangers_verdict_counts_a_parents_children(market, visit):
         assert not [flat for flat in FLATS if flat in page.source]
         assert "29 children that you may not see" in page.text
     assert "At 29 points inside it" in page.text
+
+
+def test_a_new_child_of_a_mistyped_network_is_told_so(market, visit):
+    child = {"nmi": "4102000099", "date": "2025-07-21", "initiator": "ENMONE"}
+
+    page = visit("enm").post("/requests/new/add-child/", **child, embedded_network_child="TYPO")
+
+    assert "No network of this ID has a parent" in page.beside("embedded_network_child")
