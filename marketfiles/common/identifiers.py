@@ -7,6 +7,8 @@ from marketfiles.common.errors import quoted
 NMI_PATTERN = re.compile(r"[A-HJ-NP-Z0-9]{10}")
 ICP_PATTERN = re.compile(r"[0-9]{10}[A-Z0-9]{2}[0-9A-F]{3}")
 SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]+", re.IGNORECASE)
+MANTISSA = re.compile(r"([1-9])[.,]([0-9]+)E\+?([0-9]{1,2})", re.IGNORECASE)
+GROUPED = re.compile(r"[1-9][0-9]?([,.])[0-9]{3}\1[0-9]{3}\1[0-9]{3}")
 
 _DIGIT_SUMS = [sum(map(int, str(number))) for number in range(256)]
 
@@ -20,6 +22,7 @@ def nmi_checksum(nmi: str) -> int:
 
 def parse_nmi(text: str) -> str:
     """The ten characters of an NMI that was typed in any case, with or without its checksum."""
+    text = _every_digit(text.strip()) or text
     _refuse_scientific(text, "NMI")
     compact = re.sub(r"[\s/-]|\.0+$", "", text).upper()
     nmi, checksum = compact[:10], compact[10:]
@@ -32,6 +35,14 @@ def parse_nmi(text: str) -> str:
             f"{quoted(text)} ends in checksum {checksum}, but that of {nmi} is {nmi_checksum(nmi)}"
         )
     return nmi
+
+
+def _every_digit(text: str) -> str | None:
+    """Of a number that a spreadsheet has formatted without rounding it."""
+    if grouped := GROUPED.fullmatch(text):
+        return text.replace(grouped[1], "")
+    parts = MANTISSA.fullmatch(text)
+    return parts[1] + parts[2] if parts and len(parts[2]) == int(parts[3]) else None
 
 
 def icp_checksum(stem: str) -> str:

@@ -80,6 +80,12 @@ class Header:
     def lacking(self) -> list[str]:
         return self.layout.missing([*self.map.renamed(self.row[1]), *self.map.constants])
 
+    @property
+    def has_a_column(self) -> bool:
+        """Whether any heading is one of the table's, or is mapped."""
+        headings = self.row[1]
+        return bool(self.layout.found(headings)) or any(self.map.targets(headings))
+
 
 def layout_named(kind: str, layouts: Sequence[Layout]) -> Layout:
     for layout in layouts:
@@ -133,6 +139,8 @@ class Mapper:
         if map == ColumnMap():
             return plain
         header = _found(start, layouts, map)
+        if header and sheet not in self.by_sheet and not (is_clear or header.has_a_column):
+            return plain  # Such as a workbook's sheet of notes.
         suits = header and (not header.lacking or (plain and plain.layout is header.layout))
         if is_clear and not suits and sheet not in self.by_sheet:
             self.passed_over += [header] if header else []

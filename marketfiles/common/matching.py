@@ -177,9 +177,10 @@ def _is_telling(column: Column, values: list[str]) -> bool:
     """Whether the values alone suggest the column. Almost anything is a code or a text."""
     cell = column.cell
     if isinstance(cell, Choice):
-        return any(
-            len(value) > 2 and value.upper() in map(str.upper, cell.options) for value in values
-        )
+        # Yes and No could answer anything, but a phrase such as "Off market" could not.
+        phrases = [spelling for spelling in cell.synonyms if not spelling.isalnum()]
+        telling = {word.upper() for word in (*cell.options, *phrases) if len(word) > 2}
+        return any(value.upper() in telling for value in values)
     if isinstance(cell, Number):
         return any(re.search("[.,]", value) for value in values)
     if cell.dtype.is_temporal():

@@ -1,5 +1,6 @@
 """The one reader of tables: any encoding, separator or workbook in, typed frames out."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -18,6 +19,7 @@ from marketfiles.common.sources import Source
 ROWS_PER_CHUNK = 50_000
 # Some programs write ="0412" to stop a spreadsheet from taking text for a number.
 FORCED_TEXT = r'^="([^"]*)"$'
+TIME_OF_DAY = re.compile(r"\d\d?:\d\d[\d:.]* ?([AP]M)?", re.IGNORECASE)
 
 # Marks a row that mirrors a market report, whose unlisted codes then draw only a warning.
 AS_REPORTED = Column("as_reported", YES_NO)
@@ -112,8 +114,9 @@ def _texts(rows: Sequence[Row], positions: Sequence[int]) -> list[str]:
 
 
 def joined(parts: Sequence[str]) -> str:
-    """Such as a date and a time. A workbook gives a date as its midnight."""
-    return " ".join(part.strip().removesuffix("T00:00:00") for part in parts if part.strip())
+    """Such as a date and a time, which goes last. A workbook gives a date as its midnight."""
+    filled = [part.strip().removesuffix("T00:00:00") for part in parts if part.strip()]
+    return " ".join(sorted(filled, key=lambda part: bool(TIME_OF_DAY.fullmatch(part))))
 
 
 def add_faults(problems: Problems, faults: pl.DataFrame, *, file: str) -> None:

@@ -45,7 +45,7 @@ class ValueField(forms.CharField):
             choices = [(option, option) for option in ("", *column.cell.options)]
             options["widget"] = forms.Select(choices=choices)
         elif column.cell.dtype.is_temporal():
-            options["widget"] = forms.TextInput({"placeholder": "2025-07-01"})
+            options["widget"] = forms.TextInput({"placeholder": "yyyy-mm-dd"})
         options.setdefault("label", column.name)
         super().__init__(required=required, **options)
         self.column = column

@@ -36,3 +36,16 @@ def test_an_nmi_is_read_however_it_is_typed(typed):
 def test_a_wrong_nmi_is_refused_with_its_cause(typed, cause):
     with pytest.raises(ValueError, match=cause):
         parse_nmi(typed)
+
+
+@pytest.mark.parametrize(
+    "written", ["7.105000001E+09", "7,1050000011E+10", "7,105,000,001", "71.050.000.011"]
+)
+def test_an_nmi_that_was_formatted_as_a_number_is_read_if_it_has_every_digit(written):
+    assert parse_nmi(written) == "7105000001"
+
+
+@pytest.mark.parametrize("written", ["7.10500000E+09", "7.105000001E+10", "7,105.000,001"])
+def test_one_that_was_rounded_is_refused(written):
+    with pytest.raises(ValueError, match="NMI"):
+        parse_nmi(written)

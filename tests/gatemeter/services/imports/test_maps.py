@@ -1,6 +1,9 @@
 """Sheets under their own headings, and rows that hold only what changes."""
 
+import re
+
 import pytest
+from openpyxl import Workbook
 
 NMI = "4001000010"
 STORED = f"""nmi,from,to,status,classification,tni,dlf,frmp
@@ -109,3 +112,34 @@ def test_a_mapping_is_found_again_by_its_headings_but_its_constants_are_asked_fo
     assert "needs a value set for from" in cli("import", later, code=2).err
     assert "mapping saved" in cli("import", later, *options(maps=[])).err
     assert periods(cli, "nmi", "tni")[1] == "4001000020,NDU1"
+
+
+def test_a_workbooks_sheet_of_notes_is_left_out_of_a_mapping(cli, tmp_path):
+    book = Workbook()
+    for line in SITES.splitlines():
+        book.active.append(line.split(","))
+    book.create_sheet("To do").append(["Ring Bob about the lift"])
+    book.save(tmp_path / "sites.xlsx")
+
+    result = cli("import", tmp_path / "sites.xlsx", "--as", "nmis", *options())
+
+    assert "To do: the sheet holds no known table" in result.err
+    assert periods(cli, "nmi", "tni") == [f"{NMI},NSW2"]
+
+
+def test_a_column_is_suggested_only_if_it_is_much_like_the_heading(cli, write):
+    head = "nmi,from,status,classification,tni,dlf,Tenant,Retailer,Adress"
+    result = cli("import", write("a.csv", f"{head}\n{NMI},2025-01-01,A,SMALL,NSW2,LV,Ann,X,Hay\n"))
+
+    assert result.err.count("was left out") == 3
+    assert re.findall(r"Did you mean (\w+)", result.err) == ["address"]
+
+
+@pytest.mark.parametrize("sheet", ["Day,Time\n13/7/2025,1:30 PM", "Time,Day\n13:30,2025-07-13"])
+def test_a_date_and_its_time_are_joined_in_either_order(cli, write, sheet):
+    sets = [f"nmi={NMI}", "suffix=E1", "minutes=30", "kwh=2"]
+    given = options(["Day=start", "Time=start"], sets)
+    cli("import", write("a.csv", sheet + "\n"), "--as", "readings", *given)
+
+    [row] = [row for row in cli("export", "readings").rows if row["kwh"].startswith("2")]
+    assert re.match("2025-07-13.13:30", row["start"])

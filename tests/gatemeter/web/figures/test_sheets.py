@@ -144,3 +144,11 @@ def test_a_sub_meters_download_is_matched_with_its_date_and_time_joined(enm, cli
 
     [stream] = cli("readings", "--format", "csv").rows
     assert (stream["id"], float(stream["total"])) == ("7105000005", 12)
+
+
+def test_a_status_of_on_or_off_market_is_matched_by_its_values(enm):
+    sheet = "NMI,Parent NMI,Status\n7105000001,4311235759,Off market\n"
+
+    page = enm.post("/meter-data/", file=file(sheet, "a.csv"))
+
+    assert page.rows("s0-preview") == [["7105000001", "4311235759", "N"]]
