@@ -1,0 +1,72 @@
+"""A New Zealand owner's own installation: its list of tenants, then its network's life."""
+
+import pytest
+
+from gatemeter.services.accounts.models import Level
+from gatemeter.services.accounts.operations import create_user
+from gatemeter.services.imports import catalogue
+from registry import setting_up
+from tests.gatemeter.web.pages import file
+from tests.settlement.nz.files import HOUSE, LE, SB, SHOP
+from tests.settlement.nz.test_money import SETTLE, prices
+from tests.support import CASES, SCENARIOS
+from validation.models.requests import ChangeRequest
+
+NSP = "SYL0112KIPT"
+
+
+@pytest.fixture
+def owner(db, visit):
+    setting_up.set_up("KIPT", ["DISTRIBUTOR"])
+    create_user("owner", operator=True, memberships={"KIPT": Level.SUBMITTER})
+    return visit("owner")
+
+
+def test_a_list_of_tenants_asks_where_they_are(owner):
+    sheet = f"ICP,Premises,Type,Retailer\n{SHOP},Shop 1,EN,MERI\n{SB},Common areas,SB,GENE\n"
+    page = owner.post("/meter-data/", file=file(sheet, "tenants.csv"))
+    assert page.field("s0-kind").value == "tenants"
+    answers = {"nsp": NSP, "from": "1/1/2025", "gateway_icp": LE, "parent_nsp": "PEN0221VECT"}
+    form = dict(page.main.get_element_by_id("matching").form_values())
+    form |= {f"s0-set-{name}": text for name, text in answers.items()}
+    assert "The files were loaded" in owner.post(page.address, **form, load="").text
+    assert catalogue.export("icps").select("icp", "poc", "status", "address").rows() == [
+        (SB, "SYL0112", "inactive", "Common areas"),
+        (LE, "PEN0221", "inactive", None),
+        (SHOP, "SYL0112", "active", "Shop 1"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("plan", "answers", "subjects"),
+    [
+        ("nz-end", {"nsp": NSP}, {NSP, LE, SB, SHOP}),
+        ("nz-sale", {"nsp": NSP, "to": "NEWO"}, {NSP, "SYL0112NEWO", LE, SB, SHOP}),
+        ("nz-parent", {"nsp": NSP, "parent": "PEN0331VECT"}, {NSP, LE}),
+        ("nz-method", {"nsp": NSP, "method": "global"}, {NSP, SB}),
+        (
+            "nz-extension",
+            {"network": HOUSE, "tenants": "icp\ttrader\n0000000005ZZ51D\tMERI"},
+            {HOUSE, "0000000005ZZ51D"},
+        ),
+    ],
+)
+def test_each_change_to_a_network_is_checked_and_lodged_as_one_plan(
+    owner, cli, plan, answers, subjects
+):
+    cli("import", CASES / "nz/base")
+    address, answers = f"/plans/{plan}/", answers | {"date": "2025-09-01"}
+    seen = owner.post(address, **answers, action="check").field("seen").value
+    owner.post(address, **answers, action="lodge", seen=seen)
+    assert {request.subject for request in ChangeRequest.objects.all()} == subjects
+    assert len({request.plan_id for request in ChangeRequest.objects.all()}) == 1
+
+
+def test_a_traders_month_has_dollars_once_it_is_priced(owner, cli, write):
+    address = "/statements/latest/?participant=MERI&market=nz&first=2025-07-01&last=2025-07-01"
+    cli("import", SCENARIOS / "nz-appendix-a/given")
+    cli(*SETTLE)
+    assert "upload the final prices" in owner.open(address).text
+    cli("import", write("prices.csv", prices(lambda period: 10_000)))
+    cli(*SETTLE)
+    assert "130.97" in owner.open(address).text  # 13.0968 kWh at $10
