@@ -6,9 +6,11 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 from django.utils import timezone
 
+from gatemeter.services.accounts.models import Level
 from gatemeter.services.accounts.operations import create_user
 from gatemeter.services.uploads.models import Upload
 from gatemeter.web.settlement.urls import urlpatterns
+from registry import setting_up
 from registry.models import Import
 from settlement.models.runs import Run
 from tests.gatemeter.web.pages import HOSTILE, PARENT, RESIDUAL_ICP
@@ -43,7 +45,27 @@ def test_an_empty_registry_says_what_to_do_next(db, visit):
     assert "Send some" in operator.open("/meter-data/calendar/").text
 
 
-def test_a_user_with_no_participant_sees_no_point(runs, visit):
+@pytest.mark.slow
+@pytest.mark.parametrize("level", Level)
+def test_a_companys_users_are_shown_what_an_operator_is(runs, visit, level):
+    setting_up.set_up("COMPANY", ["FRMP"])
+    create_user("colleague", memberships={"COMPANY": level})
+
+    def shown(visitor, address):
+        response = visitor.client.get(address)
+        return response.status_code, PARENT.encode() in response.getvalue()
+
+    colleague, operator = visit("colleague"), visit("operator")
+    pages = list(addresses(runs.nem, PARENT))
+    differing = [page for page in pages if shown(colleague, page) != shown(operator, page)]
+    assert differing == ([] if level == Level.SUBMITTER else ["/runs/new/"])
+    assert shown(colleague, f"/explain/{PARENT}/") == (200, True)
+
+
+@pytest.mark.parametrize("is_own", [False, True])
+def test_a_user_with_no_participant_sees_no_point(runs, visit, is_own):
+    if is_own:
+        setting_up.set_up("COMPANY", ["FRMP"])
     nobody = visit("nobody")
     for run, point in ((runs.nem, "4001000020"), (runs.nz, "0000000003ZZ492")):
         for address in addresses(run, point):
