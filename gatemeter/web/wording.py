@@ -9,7 +9,7 @@ from django.utils import timezone
 ACRONYMS = (
     *("NMI", "ICP", "TNI", "NSP", "POC", "DLF", "TLF", "UFE", "SAPS", "GST", "SB", "LE", "ID"),
     *("FRMP", "LR", "LNSP", "DNSP", "ENM", "MDP", "MPB", "MPC", "RP", "ROLR", "kWh", "MWh"),
-    *("NMIs", "ICPs", "TNIs", "NSPs", "GXP"),
+    *("NMIs", "ICPs", "TNIs", "NSPs", "GXP", "MSATS"),
 )
 _SPELLINGS = {word.lower(): word for word in ACRONYMS}
 _COLUMNS = {

@@ -23,6 +23,10 @@ ABOUT = {
     "secondary_networks": "New Zealand's embedded networks, customer networks and extensions.",
     "request_codes": "Who may lodge each kind of request today, and within which dates.",
     "objection_rights": "Which roles may object to a request today, and on what grounds.",
+    "request_rules": "From MSATS: who lodges each code, the fields it takes, and who is told.",
+    "msats_codes": "MSATS's words for its request, objection and error codes.",
+    "holidays": "Days that do not count in a request's windows, from MSATS's calendar.",
+    "nmi_ranges": "The blocks from which each participant gives out new NMIs.",
     "saps_prices": "Loaded SAPS settlement prices, in $/MWh. They win over calculated ones.",
     "calendar": "Changes to when each kind of settlement run is due.",
 }

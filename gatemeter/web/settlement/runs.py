@@ -110,7 +110,7 @@ class NewRun(SettlementPage):
         }
         return {
             "title": "Start a run",
-            "lede": "It settles the whole market, and becomes everyone's latest figures.",
+            "lede": "It settles every point that is loaded, and gives its days' latest figures.",
             "trail": [("Runs", to("runs"))],
             "form": RunForm(initial=initial),
         }
