@@ -178,10 +178,9 @@ class Outcome(SettlementPage):
         causes = pl.read_parquet(self.kept.beside(reconciliations.CAUSES)).with_columns(
             pl.col("part").replace(STEPS), pl.col("detail").str.replace_many(IN_PLAIN_WORDS)
         )
-        summary = f"From our figure to AEMO's. {METHOD}"
         return {
             "steps": [(step, wording.money(dollars)) for step, dollars in steps],
-            "waterfall": charts.waterfall("waterfall", summary, "$", steps),
+            "waterfall": charts.waterfall("waterfall", METHOD, "$", steps),
             "listing": listings.of_frame(
                 self.request,
                 causes.select(*LEADING, pl.exclude(LEADING)),

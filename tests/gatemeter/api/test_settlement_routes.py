@@ -66,6 +66,22 @@ def test_reconcile_agrees_with_the_right_figure_and_names_a_child_left_in(market
     assert reconciled("0.841667", tolerance="0.4")["agrees"]
 
 
+def test_a_bill_is_answered_in_dollars_and_only_to_its_own_participant(market, api):
+    """288 x 0.505 kWh x 0.9871 x $100/MWh is $14.36, which the run withheld for want of prices."""
+    bill = "SETTLEMENTDATE,PERIODID,PARTICIPANTID,CONNECTIONPOINTID,RRP,TLF,CE_MWH,TOTAL_AMOUNT\n"
+    bill += "".join(
+        f"2025-07-01,{n},CURRENT,NDU1,100,0.9871,-0.000505,-0.04984855\n" for n in range(1, 289)
+    )
+    own, other = (
+        api(user).post("reconcile/", form={"file": ContentFile(bill, "bill.csv")})
+        for user in ("retailer", "unrelated")
+    )
+    assert (own["agrees"], own["totals"]["theirs"]) == (False, Decimal("-14.36"))
+    [cause] = own["causes"]
+    assert (cause["cause"], cause["dollars"]) == ("no price loaded", Decimal("-14.36"))
+    assert (other["agrees"], other["causes"], other["set_aside"]) == (False, [], 1)
+
+
 def test_the_saps_price_keeps_its_digits(market, api):
     price = api("unrelated").get("saps-price/?region=nsw1&year=2025")
     assert (price["price"], price["source"]) == (Decimal("69.47"), "loaded")
