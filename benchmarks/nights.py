@@ -18,7 +18,11 @@ from gatemeter.demo import meters
 from marketfiles.common.readings import Intervals
 
 NMIS, YOUNG, OLD = 200, 7, 365
-AT_ONCE = {"GATEMETER_INBOX_QUIET_SECONDS": "0"}
+SETTINGS = {
+    "GATEMETER_INBOX_QUIET_SECONDS": "0",
+    # The first week has one day, so its final could only be refused.
+    "GATEMETER_SETTLE_FROM": str(FIRST - timedelta(days=1)),
+}
 VISITS = 10
 
 
@@ -52,14 +56,14 @@ def _aged(bench: Bench, night: int, *, younger: tuple[Home, int] | None = None) 
             server.create_user(home, "operator", "--operator")
         timing.say(f"Playing the nights before night {night}")
         play = [sys.executable, "-m", __name__, home.folder, younger[1] if younger else 1, night]
-        timing.process(play, home.env | AT_ONCE)
+        timing.process(play, home.env | SETTINGS)
         (home.folder / "aged").touch()
     return home
 
 
 def _night(before: Home, night: int) -> Timed:
     home = before.copy(f"after-night-{night}")
-    return home("nightly", "--today", _deliver(home.folder, night), **AT_ONCE)
+    return home("nightly", "--today", _deliver(home.folder, night), **SETTINGS)
 
 
 def _home_page(home: Home) -> Timed:

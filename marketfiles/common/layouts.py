@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from marketfiles.common.cells import Cell
 
@@ -12,6 +12,7 @@ from marketfiles.common.cells import Cell
 LIKENESS = 0.7
 
 
+@lru_cache(maxsize=2048)  # Each cell of a file's first rows is tried against every layout.
 def fold(heading: str) -> str:
     """A heading without its case, spacing and punctuation."""
     return re.sub(r"[\W_]", "", heading.casefold())

@@ -110,9 +110,9 @@ class _Reader:
         region, ending, price = parsers.values()
         for line, fields in records:
             try:
-                values = region(fields["region"]), *ending(fields["settlementdate"])
+                where, (day, interval) = region(fields["region"]), ending(fields["settlementdate"])
                 stamp = _stamp(fields.get("lastchanged"))
-                prices.append(Price(*values, price(fields["rrp"]), line, stamp))
+                prices.append(Price(where, day, interval, price(fields["rrp"]), line, stamp))
             except ValueError:
                 self._name_faults(line, fields, parsers)
         by_line = dict(records)
