@@ -131,7 +131,8 @@ def company(installed, browser):
             page.on("console", lambda m: m.type == "error" and errors.append(m.text))
             yield Company(installed, page, link[0])
             page.close()
-            assert errors == []
+            # On a busy machine a request may wait for a thread, which is no fault.
+            assert [line for line in errors if "waitress.queue" not in line] == []
         finally:
             server.terminate()
 

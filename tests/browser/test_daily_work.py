@@ -68,6 +68,7 @@ def test_an_enm_fixes_thirty_findings_in_one_go(company, accessible, write):
     page.set_viewport_size({"width": 390, "height": 900})
     page.goto("/findings/?findings-rule=EN-LR")
     fix = page.get_by_role("link", name="Fix EN-LR on").first
+    expect(page.locator("#findings")).to_contain_text("it should be ER")
     fix.scroll_into_view_if_needed()
     assert page.evaluate("document.querySelector('#findings .table-responsive').scrollLeft") == 0
     accessible(page)
@@ -81,6 +82,12 @@ def test_an_enm_fixes_thirty_findings_in_one_go(company, accessible, write):
     assert len(company.submissions) == 2
     page.goto("/findings/?findings-rule=EN-LR")
     expect(page.get_by_role("link", name="Fix lodged")).to_have_count(25)
+    expect(page.get_by_role("button", name="Fix all")).to_have_count(0)
+    page.goto("/requests/send/")
+    with page.expect_download() as download:
+        press(page, "Download aseXML")
+    sent = download.value.path().read_text()
+    assert [nmi for nmi in CHILDREN if nmi in sent] == CHILDREN[:30]
     page.goto("/requests/")
     box = page.get_by_role("cell", name=CHILDREN[29]).bounding_box()
     assert box["x"] + box["width"] <= 390
