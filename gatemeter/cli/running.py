@@ -22,8 +22,8 @@ SELF_STARTING = {"demo", "restore"}
 def run(name: str, arguments: list[str], *, own_process: bool) -> None:
     try:
         app = _prepared(name, arguments)
-        if own_process:
-            process.has_started()
+        if own_process:  # Typer calls this once it has imported its own parser.
+            app.callback(help=commands.SUMMARY)(process.has_started)
         app(arguments, prog_name="gatemeter")
     except InputError as error:
         _fail(*error.problems.lines())

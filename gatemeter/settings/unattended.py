@@ -40,6 +40,10 @@ LOGGING = {
     "loggers": {
         "django": {"level": "WARNING"},
         "django.request": {"level": "ERROR"},
+        # Anyone can cause these, and is told why. Each would log a traceback.
+        "django.security.BodyNotKept": {"level": "CRITICAL"},
+        "django.security.RequestDataTooBig": {"level": "CRITICAL"},
+        "django.security.TooManyFilesSent": {"level": "CRITICAL"},
         "gatemeter": {"level": GATEMETER_LOG_LEVEL.upper() or "NOTSET"},
     },
 }

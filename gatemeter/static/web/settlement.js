@@ -29,8 +29,10 @@
   });
   htmx.on("htmx:sendError", ({ target }) =>
     say(target, "The files could not be sent. If one has changed, choose it again."));
-  htmx.on("htmx:responseError", ({ target, detail }) =>
-    say(target, detail.xhr.status === 413
+  htmx.on("htmx:responseError", ({ target, detail }) => {
+    const page = new DOMParser().parseFromString(detail.xhr.responseText, "text/html");
+    say(target, page.getElementById("cause")?.textContent ?? (detail.xhr.status === 413
       ? "The files are too large to send at once."
       : "The server did not accept this. Reload the page and try again."));
+  });
 })();
