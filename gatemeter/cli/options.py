@@ -27,8 +27,8 @@ def files_argument(help: str) -> Any:
     return typer.Argument(metavar="FILE...", callback=_every_match, help=help)
 
 
-def file_argument(help: str, **options: Any) -> Any:
-    return typer.Argument(callback=_one_match, help=help, **{"metavar": "FILE"} | options)
+def file_argument(help: str, *, dir_okay: bool = True) -> Any:
+    return typer.Argument(metavar="FILE", callback=_one_match, dir_okay=dir_okay, help=help)
 
 
 def _every_match(patterns: list[Path]) -> list[Path]:

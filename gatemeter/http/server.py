@@ -68,6 +68,8 @@ class Request(HTTPRequestParser):
 
 class Channel(HTTPChannel):
     parser_class = Request
+    request: Any
+    will_close: bool
     largest: limits.Limit
     most_bytes: int
     looking_up = discarding = lingering = False

@@ -57,7 +57,8 @@ def close() -> None:
 def _create_from_models() -> None:
     """Makes what the migrations would, in a tenth of the time. A test holds the two alike."""
     with connection.schema_editor() as editor:
-        for model in [MigrationRecorder.Migration, *apps.get_models()]:
+        editor.create_model(MigrationRecorder.Migration)
+        for model in apps.get_models():
             if model._meta.can_migrate(connection):
                 editor.create_model(model)
         MigrationRecorder.Migration.objects.bulk_create(

@@ -44,6 +44,7 @@ LOGGING = {
         "django.security.BodyNotKept": {"level": "CRITICAL"},
         "django.security.RequestDataTooBig": {"level": "CRITICAL"},
         "django.security.TooManyFilesSent": {"level": "CRITICAL"},
+        "waitress.queue": {"level": "ERROR"},  # It warns whenever a request waits its turn.
         "gatemeter": {"level": GATEMETER_LOG_LEVEL.upper() or "NOTSET"},
     },
 }
