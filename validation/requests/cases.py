@@ -14,7 +14,7 @@ from validation.requests.conflicts import Claims
 from validation.requests.drafts import Draft, Store
 from validation.requests.terms import CodeBook, Place, Terms
 from validation.requests.types import NAMES, Fault, Holder, Request, Verdict, fault_of
-from validation.rules.requests import CR_CODE, CR_DATE, CR_INITIATOR, CR_PLAN
+from validation.rules.requests import CR_CODE, CR_DATE, CR_INITIATOR, CR_NMI, CR_PLAN
 
 # A plan's points are made before they are changed, whatever order its requests came in.
 ACTIONS_IN_ORDER = ("create", "backdate", "reverse", "change")
@@ -116,9 +116,10 @@ class Case:
             claims.add(request, self.label(self.draft.position))
             same = timeline.coalesce(before) == self.draft.periods(table, request.subject)
             same &= all(step.table is table for step in self.draft.steps_of(self.draft.position))
-            # To a stranger, this fault would confirm a guess at who holds a role.
-            rightful = all(fault.rule != CR_INITIATOR.code for fault in verdict.errors)
-            if same and rightful and not self.lodged_at and not request.flaws:
+            # To a stranger, this fault would confirm a guess at who holds a role. At an extinct
+            # NMI it would be untrue.
+            barred = any(fault.rule in (CR_INITIATOR.code, CR_NMI.code) for fault in verdict.errors)
+            if same and not barred and not self.lodged_at and not request.flaws:
                 verdict.add(formalities.changes_nothing(request))
 
     def allow_for_open(self, claims: Claims) -> bool:

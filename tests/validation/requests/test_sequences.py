@@ -124,6 +124,7 @@ def test_no_role_changes_at_an_extinct_nmi(cli):
     assert "is extinct on 2025-07-20" in cli("process", "--today", "2025-07-20").err
     again = cli("submit", case / "transfer-again.json", "--today", "2025-07-21", code=1)
     assert "CR-NMI" in again.out
+    assert "already has these values" not in again.out
     assert {frmp for _, frmp in periods("4001000001", "frmp")} == {"RETAILA"}
 
 
