@@ -137,3 +137,11 @@ def test_an_unlisted_type_is_a_warning_unless_strict(cli, write):
     table = write("table.csv", edition("1,AAA0331,LOCL,,,XX,,2020-01-01,1,,,,"))
     cli("import", "--strict", table, code=2)
     assert "reconciliation type XX" in cli("import", table).err
+
+
+def test_the_balancing_code_is_the_area(cli, write):
+    header = "POC code,Network participant,Reconciliation type,Start date,Start TP,Balancing code"
+    areas = {"PEN0221": "AUCKLNDVECTG", "PEN0331": "AUCKLNDVECTG", "WEL0331": "NORTHRNUNETG"}
+    rows = "".join(f"{poc},VECT,GN,2012-01-01,1,{area}\n" for poc, area in areas.items())
+    cli("import", write("table.csv", f"{header}\n{rows}"))
+    assert {row["poc"]: row["balancing_area"] for row in cli("export", "nsps").rows} == areas
