@@ -1,4 +1,5 @@
-# Settings and secrets come from the environment, or from .env. See docs/operations.md.
+# Put every setting and secret in .env, as few of the shell's variables reach a container.
+# See docs/operations.md.
 name: gatemeter
 
 x-gatemeter: &gatemeter

@@ -51,9 +51,11 @@ def _copy_out(
     sql: str, parameters: Sequence[Any], schema: Mapping[str, pl.DataType]
 ) -> pl.DataFrame:
     parts, block = [], bytearray()
+    # Polars takes data that starts as zlib's does, with `x^` say, to be compressed.
+    header = ",".join(schema).encode() + b"\n"
 
     def parse() -> None:
-        parts.append(pl.read_csv(bytes(block), has_header=False, schema=schema))
+        parts.append(pl.read_csv(header + block, schema=schema))
         block.clear()
 
     # Django's query log wraps `copy` in a method that takes no parameters.

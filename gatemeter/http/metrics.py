@@ -23,7 +23,7 @@ from gatemeter.services.jobs import kinds
 from gatemeter.services.jobs.models import Job
 from gatemeter.services.nightly import queries as nights
 from gatemeter.services.nightly.models import Night, State
-from gatemeter.services.subscriptions.models import Delivery, Mail
+from gatemeter.services.subscriptions import mailing
 from gatemeter.services.uploads.models import Upload
 from settlement.models.runs import Run
 
@@ -59,7 +59,7 @@ class _Installation(Collector):
         oldest = Job.objects.aggregate(at=Min("asked_at"))["at"]
         age = (timezone.now() - oldest).total_seconds() if oldest else 0
         yield _gauge("oldest_job_age_seconds", "How long the oldest job has been owed", age)
-        unsent = Delivery.objects.filter(mail__in=(Mail.WAITING, Mail.FAILED)).count()
+        unsent = mailing.unsent().count()
         yield _gauge("reports_unsent", "Reports that wait to be emailed", unsent)
         if settings.REDIS_URL:
             yield from _broker()

@@ -1,13 +1,18 @@
 """Turns the addresses of the database, storage, Redis and mail into Django's settings."""
 
 import re
+import socket
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 from urllib.request import url2pathname
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
+
+from gatemeter.settings import redis_address
+
+RELAY_PORT, TLS_PORT, SUBMISSION_PORT = 25, 465, 587
 
 
 def database(url: str, *, home: Path) -> dict[str, Any]:
@@ -38,6 +43,7 @@ def database(url: str, *, home: Path) -> dict[str, Any]:
     # Left alone, libpq waits for hours on a server that has vanished.
     patience = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10}
     config["OPTIONS"] = patience | config.get("OPTIONS", {})
+    config["ENGINE"] = "gatemeter.services.postgresql"
     return config | {"CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}
 
 
@@ -45,7 +51,7 @@ def storage(url: str, *, home: Path, variable: str = "GATEMETER_STORAGE_URL") ->
     parts = urlsplit(url)
     if parts.scheme == "s3" and parts.netloc:
         return {
-            "BACKEND": "storages.backends.s3.S3Storage",
+            "BACKEND": "gatemeter.services.s3.Bucket",
             "OPTIONS": {
                 "bucket_name": parts.netloc,
                 "location": parts.path.strip("/"),
@@ -53,7 +59,7 @@ def storage(url: str, *, home: Path, variable: str = "GATEMETER_STORAGE_URL") ->
             },
         }
     if parts.scheme == "file":
-        folder = Path(url2pathname(parts.path))
+        folder = _local_folder(parts, variable)
     elif "://" in url:
         raise ImproperlyConfigured(f"{variable} must be a folder or s3://bucket/prefix.")
     else:
@@ -64,6 +70,19 @@ def storage(url: str, *, home: Path, variable: str = "GATEMETER_STORAGE_URL") ->
     }
 
 
+def _local_folder(address: SplitResult, variable: str) -> Path:
+    host = address.netloc
+    if re.fullmatch("[A-Za-z]:", host):  # file://C:/data, a slash short.
+        return Path(url2pathname(f"/{host}{address.path}"))
+    folder = Path(url2pathname(address.path))
+    if host.lower() not in ("", "localhost", "127.0.0.1", socket.gethostname().lower()):
+        raise ImproperlyConfigured(
+            f"{variable} names the machine {host}, which a file:// address cannot reach. Give the "
+            f"path by which this machine reaches the share, or {folder} for its own folder."
+        )
+    return folder
+
+
 def caches(redis_url: str) -> dict[str, Any]:
     """`local` stands in while Redis is down, so nothing that must last belongs in a cache."""
     local = {
@@ -72,17 +91,14 @@ def caches(redis_url: str) -> dict[str, Any]:
     }
     if not redis_url:
         return {"default": local, "local": local}
-    if not redis_url.startswith(("redis://", "rediss://")):
-        raise ImproperlyConfigured("REDIS_URL must start with redis:// or rediss://.")
-    if not re.fullmatch(
-        r"rediss?://([^/?#]*@)?(\[.+\]|[^:/?#]*)(:\d{1,5})?(/\d*)?(\?.*)?", redis_url
-    ):
-        raise ImproperlyConfigured("REDIS_URL must look like redis://:password@host:6379/0.")
+    address = redis_address.read(redis_url)
     shared = {
         "BACKEND": "django.core.cache.backends.redis.RedisCache",
-        "LOCATION": [redis_url],
+        "LOCATION": [address.url],
         "KEY_PREFIX": "gatemeter",
-        "OPTIONS": {"socket_connect_timeout": 0.5, "socket_timeout": 0.5},
+        "OPTIONS": {"socket_connect_timeout": 0.5, "socket_timeout": 0.5}
+        | address.sockets
+        | address.tls,
     }
     return {"default": shared, "local": local}
 
@@ -99,4 +115,24 @@ def email(url: str) -> dict[str, Any]:
         config = None
     if config is None:
         raise ImproperlyConfigured(refusal)
-    return {name: value for name, value in config.items() if value is not None}
+    config = {name: value for name, value in config.items() if value is not None}
+    scheme = urlsplit(url).scheme
+    return _smtp(config, scheme) if scheme.startswith("smtp") else config
+
+
+def _smtp(config: dict[str, Any], scheme: str) -> dict[str, Any]:
+    port, second_port = config.get("EMAIL_PORT"), None
+    if scheme == "smtps" and port == TLS_PORT:  # To django-environ, smtps is always STARTTLS.
+        config |= {"EMAIL_USE_TLS": False, "EMAIL_USE_SSL": True}
+    elif not port and config.get("EMAIL_USE_SSL"):
+        port = TLS_PORT
+    elif not port and config.get("EMAIL_USE_TLS"):
+        # STARTTLS is served on both, and the submission port usually wants a login.
+        port, second_port = RELAY_PORT, SUBMISSION_PORT
+        if config.get("EMAIL_HOST_USER"):
+            port, second_port = second_port, port
+    return config | {
+        "EMAIL_BACKEND": "gatemeter.services.mail.smtp.Backend",
+        "EMAIL_PORT": port or RELAY_PORT,
+        "GATEMETER_EMAIL_SECOND_PORT": second_port,
+    }

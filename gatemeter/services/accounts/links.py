@@ -11,10 +11,9 @@ from urllib.parse import urlencode
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.contrib.auth.tokens import default_token_generator
-from django.core import mail
 from django.db.models import Q
 
-from gatemeter.services.subscriptions.mailing import NO_MAIL_BACKEND
+from gatemeter.services.mail import sending
 
 LASTS = timedelta(seconds=settings.PASSWORD_RESET_TIMEOUT)
 PAGE = "/choose-password/"
@@ -37,7 +36,7 @@ def user_of(id: str, key: str) -> User | None:
 
 
 def can_email() -> bool:
-    return settings.EMAIL_BACKEND != NO_MAIL_BACKEND
+    return sending.is_set_up()
 
 
 def email(user: User, link: str) -> bool:
@@ -45,16 +44,15 @@ def email(user: User, link: str) -> bool:
     if not (user.email and can_email()):
         return False
     is_new = not user.has_usable_password()
-    message = mail.EmailMessage(
-        subject=f"Gatemeter: {'you are invited' if is_new else 'choose a new password'}",
+    message = sending.message(
+        to=user.email,
+        subject="you are invited" if is_new else "choose a new password",
         body=f"Your username is {user.username}. Choose a password here:\n\n{link}\n\n"
         f"The link works once, for {LASTS.days} days. If you did not expect it, ignore it.\n",
-        to=[user.email],
-        headers={"Auto-Submitted": "auto-generated"},
     )
     try:
-        message.send()
-    except (OSError, ValueError) as error:
+        sending.send(message)
+    except sending.NotSent as error:
         logger.warning("a link could not be emailed to %s: %s", user.username, error)
         return False
     return True

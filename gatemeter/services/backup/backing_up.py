@@ -42,7 +42,6 @@ def back_up(path: Path, *, progress: Progress, allow_missing: bool = False) -> S
     for _ in range(ATTEMPTS):
         try:
             with (
-                stored.explained_faults(),
                 archive.writing(path) as writer,
                 closing(stored.Ledger()) as needed,
                 closing(stored.Ledger()) as copied,

@@ -35,7 +35,6 @@ def verify(path: Path, *, progress: Progress) -> archive.Manifest:
 
 def restore(path: Path, *, progress: Progress) -> Summary:
     with (
-        stored.explained_faults(),
         closing(stored.Ledger()) as digests,
         closing(stored.Ledger()) as present,
     ):

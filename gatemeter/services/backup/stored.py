@@ -8,19 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from boto3.exceptions import Boto3Error
-from botocore.exceptions import BotoCoreError, ClientError
 from django.core.files import File
 from django.core.files.storage import FileSystemStorage, default_storage
 
 from gatemeter.services.backup.archive import BLOCK, Member
-from marketfiles.common.errors import InputError
 
 # Everything that Gatemeter keeps is under one of these. Old archives need every name to stay.
 FOLDERS = ("deliveries", "meter", "reconciliations", "runs", "uploads")
 NOT_WORTH_KEEPING = ("request-previews", "scratch", "lost+found")
 DRAFT = ".restoring"
-GONE = ("404", "NoSuchKey")
 ORDINARY_PART = re.compile(r"[^\x00-\x1f/\\:\ud800-\udfff]*[^\x00-\x20/\\:.\ud800-\udfff]")
 
 
@@ -60,13 +56,11 @@ def opened(name: str) -> Iterator[tuple[File, int] | None]:
     """A file and its size, or None if it is gone. Once open, it outlasts its own deletion."""
     try:
         file = default_storage.open(name)
-        size = file.seek(0, os.SEEK_END)  # S3 fetches it now.
-    except (FileNotFoundError, ClientError) as error:
-        if isinstance(error, ClientError) and error.response["Error"]["Code"] not in GONE:
-            raise
+    except FileNotFoundError:
         yield None
         return
     with file:
+        size = file.seek(0, os.SEEK_END)
         file.seek(0)
         yield file, size
 
@@ -86,14 +80,6 @@ def put(name: str, content: Member) -> None:
         draft.replace(default_storage.path(name))
     finally:
         draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def explained_faults() -> Iterator[None]:
-    try:
-        yield
-    except (Boto3Error, BotoCoreError, ClientError) as error:
-        raise InputError(f"GATEMETER_STORAGE_URL could not be used: {error}") from error
 
 
 class Ledger:

@@ -14,7 +14,11 @@ from typing import Any
 import redis
 from celery import Celery
 from django.conf import settings
+from django.db import DatabaseError, InterfaceError
+from django.db.migrations.recorder import MigrationRecorder
 from kombu.exceptions import KombuError
+
+from gatemeter.settings import redis_address
 
 PERFORM = "gatemeter.perform"
 REFRESH_FINDINGS = "gatemeter.refresh_findings"
@@ -29,23 +33,34 @@ logger = logging.getLogger(__name__)
 _failed_at = -math.inf
 
 
+@cache
 def queue_name() -> str:
-    """Named for the database, so that two installations on one Redis keep their own messages."""
-    database = str(settings.DATABASES["default"]["NAME"])
-    return f"gatemeter.{hashlib.sha256(os.fsencode(database)).hexdigest()[:8]}"
+    """Named for the database, so that two installations on one Redis keep their own messages.
+
+    Its name may be used on another server too, and each machine may spell its host differently.
+    The moment when it was set up is its own, and lasts through a move or an upgrade of the server.
+    """
+    set_up_at = MigrationRecorder.Migration.objects.earliest("pk").applied
+    database = f"{settings.DATABASES['default']['NAME']} {set_up_at.timestamp()}"
+    return f"gatemeter.{hashlib.sha256(os.fsencode(database)).hexdigest()[:12]}"
 
 
 @cache
 def app() -> Celery:
+    # Celery prefers its own variables to any setting, and here they are another program's.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    address = redis_address.read(settings.REDIS_URL)
     # Celery's Django fix-up would put the working folder first on the import path.
     celery = Celery("gatemeter", fixups=[])
     celery.conf.update(
-        broker_url=settings.REDIS_URL,
+        broker_url=address.url,
+        broker_use_ssl=address.tls or False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         # A job that outlasts the visibility timeout is delivered again, and its lock turns that
         # copy away. Lost jobs do not wait for the timeout: the sweeper sends them.
-        broker_transport_options=SOCKETS | {"visibility_timeout": 12 * 3600},
+        broker_transport_options=SOCKETS | address.sockets | {"visibility_timeout": 12 * 3600},
         task_default_queue=queue_name(),
         task_ignore_result=True,
         task_acks_late=True,
@@ -71,6 +86,8 @@ def send(task: str, calls: Iterable[tuple[Any, ...]]) -> None:
             producer = app().amqp.Producer(connection, auto_declare=False)
             for arguments in calls:
                 app().send_task(task, arguments, producer=producer, retry=False)
+    except (DatabaseError, InterfaceError) as error:
+        logger.warning("the queue's name could not be read, so work waits: %s", error)
     except UNREACHABLE as error:
         _failed_at = time.monotonic()
         logger.warning("Redis is not answering, so work waits in the database: %s", error)
@@ -92,7 +109,7 @@ def announce(role: str) -> None:
 
 
 def withdraw(role: str) -> None:
-    with suppress(*UNREACHABLE):
+    with suppress(*UNREACHABLE, DatabaseError, InterfaceError):
         _redis().zrem(_list_of(role), process_name())
 
 
@@ -118,4 +135,6 @@ def _list_of(role: str) -> str:
 
 @cache
 def _redis() -> Any:
-    return redis.Redis.from_url(settings.REDIS_URL, decode_responses=True, **SOCKETS)
+    address = redis_address.read(settings.REDIS_URL)
+    options = SOCKETS | address.sockets | address.tls
+    return redis.Redis.from_url(address.url, decode_responses=True, **options)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from django.conf import settings
 from django.db import DatabaseError, InterfaceError, OperationalError, connection
@@ -18,6 +19,9 @@ TAKE = """
         set_config('tcp_keepalives_count', '3', false)
 """
 
+# The session in which this thread took its outermost lock.
+_holder: ContextVar[object] = ContextVar("holder", default=None)
+
 
 @contextmanager
 def attempt(*name: object) -> Iterator[bool]:
@@ -30,6 +34,20 @@ def attempt(*name: object) -> Iterator[bool]:
 def is_free(*name: object) -> bool:
     with attempt(*name) as taken:
         return taken
+
+
+def raise_if_lost(fault: Exception) -> None:
+    """Work may go on after a fault only if its locks still stand.
+
+    The fault's class does not tell: a statement that timed out raises what a lost connection does.
+    Nor does a usable connection, since Django connects afresh when it cannot roll back.
+    """
+    session = _holder.get()
+    if session is None or (session is connection.connection and connection.is_usable()):
+        return
+    if isinstance(fault, LOST_CONNECTION):
+        raise fault
+    raise OperationalError("the connection was lost, and its locks with it") from fault
 
 
 def drop_broken_connection() -> None:
@@ -45,9 +63,11 @@ def _in_postgresql(name: str) -> Iterator[bool]:
         cursor.execute(TAKE, [key])
         taken = cursor.fetchone()[0]
     session = connection.connection
+    outer = _holder.set(_holder.get() or (session if taken else None))
     try:
         yield taken
     finally:
+        _holder.reset(outer)
         if taken and connection.connection is session:
             # If this fails, the session has ended and taken the lock with it.
             with suppress(DatabaseError, InterfaceError), connection.cursor() as cursor:

@@ -5,15 +5,17 @@ from datetime import timedelta
 
 from django.conf import settings
 from django.contrib.auth import get_user_model
-from django.core import mail
+from django.db.models import Q
 from django.utils import timezone
 
 from gatemeter.services.jobs import locks
+from gatemeter.services.mail import sending
 from gatemeter.services.nightly import queries
 from gatemeter.services.nightly.models import Alert, Night
-from gatemeter.services.subscriptions.mailing import NO_MAIL_BACKEND
 
 WORTH_SENDING_FOR = timedelta(days=2)
+FIRST_PAUSE, LONGEST_PAUSE = timedelta(minutes=1), timedelta(hours=1)
+SENT, REFUSED, UNANSWERED = "sent", "refused", "unanswered"
 
 logger = logging.getLogger(__name__)
 
@@ -44,20 +46,58 @@ def report_failure(night: Night) -> None:
 
 
 def send_waiting() -> None:
-    """An alert that the mail server refuses stays for the next call, and the error is raised."""
-    waiting = Alert.objects.filter(sent_at=None, raised_at__gt=timezone.now() - WORTH_SENDING_FOR)
-    if settings.EMAIL_BACKEND == NO_MAIL_BACKEND or not waiting.exists():
+    """Each address gets an alert once. After each fault that may pass, the alert waits longer."""
+    now = timezone.now()
+    waiting = Alert.objects.filter(sent_at=None, raised_at__gt=now - WORTH_SENDING_FOR)
+    due = waiting.filter(Q(not_before=None) | Q(not_before__lte=now))
+    if not sending.is_set_up() or not due.exists():
         return
     with locks.attempt("alerts") as taken:
         addresses = _recipients()
-        for alert in waiting.order_by("pk") if taken and addresses else ():
-            mail.EmailMessage(
-                subject=f"Gatemeter: {alert.subject}",
-                body=f"{alert.body}\n{settings.GATEMETER_URL}".rstrip() + "\n",
-                to=addresses,
-                headers={"Auto-Submitted": "auto-generated"},
-            ).send()
-            waiting.filter(pk=alert.pk).update(sent_at=timezone.now())
+        in_order = list(due.order_by("pk")) if taken and addresses else []
+        for position, alert in enumerate(in_order):
+            try:
+                _send(alert, addresses)
+            except sending.ServerFault as fault:
+                logger.warning("alerts wait, as the mail server failed: %s", fault)
+                for held_up in in_order[position:]:
+                    _postpone(held_up)
+                break
+
+
+def _send(alert: Alert, addresses: list[str]) -> None:
+    for address in addresses:
+        if address not in alert.outcomes and (outcome := _attempt(alert, address)):
+            alert.outcomes[address] = outcome
+            alert.save(update_fields=["outcomes"])
+    outcomes = {alert.outcomes.get(address) for address in addresses}
+    # One that every address refused is kept, in case an address is put right.
+    if None in outcomes or outcomes == {REFUSED}:
+        _postpone(alert)
+    else:
+        alert.sent_at = timezone.now()
+        alert.save(update_fields=["sent_at"])
+
+
+def _attempt(alert: Alert, address: str) -> str | None:
+    """None if it is worth trying again."""
+    body = f"{alert.body}\n{settings.GATEMETER_URL}".rstrip() + "\n"
+    try:
+        sending.send(sending.message(to=address, subject=alert.subject, body=body))
+    except sending.ServerFault:
+        raise
+    except sending.NotSent as fault:
+        logger.warning("emailing an alert to %s failed: %s", address, fault)
+        if isinstance(fault, sending.Refused):
+            return REFUSED
+        return UNANSWERED if isinstance(fault, sending.Unanswered) else None
+    return SENT
+
+
+def _postpone(alert: Alert) -> None:
+    pause = min(FIRST_PAUSE * 2 ** min(alert.attempts, 10), LONGEST_PAUSE)
+    alert.attempts, alert.not_before = alert.attempts + 1, timezone.now() + pause
+    alert.save(update_fields=["attempts", "not_before"])
 
 
 def _recipients() -> list[str]:

@@ -22,7 +22,7 @@ STILL_BEING_WRITTEN = "it is still being written, so it is left for the next nig
 
 def import_arrivals(night: Night, outcome: Outcome) -> None:
     inbox = Inbox()
-    arrivals = inbox.arrivals()
+    arrivals = _arrivals(inbox, outcome)
     if not arrivals:
         return
     time.sleep(settings.GATEMETER_INBOX_QUIET_SECONDS)
@@ -36,6 +36,15 @@ def import_arrivals(night: Night, outcome: Outcome) -> None:
         if _file_away(inbox, arrival, f"{FAILED}/{night.day}", outcome, reason=lines):
             outcome.problems.add(f"{arrival.name} was refused, and is in {FAILED}/: {lines[0]}")
     outcome.done.append(f"{len(imported):,} file(s) imported, {len(refused):,} refused")
+
+
+def _arrivals(inbox: Inbox, outcome: Outcome) -> list[Arrival]:
+    """Oldest first."""
+    arrivals = []
+    for name in inbox.names():
+        with outcome.surviving(name):
+            arrivals.append(inbox.look_at(name))
+    return sorted(filter(None, arrivals))
 
 
 def _whole_copies(
@@ -81,11 +90,10 @@ def _import_together(copies: dict[Arrival, Source], outcome: Outcome) -> list[Ar
         try:
             outcome.warnings.extend(import_sources(list(copies.values())).warnings)
             return list(copies)
-        except locks.LOST_CONNECTION:
-            raise
         except InputError as error:
             blamed = tuple(problem.file or "" for problem in error.problems)
-        except Exception:
+        except Exception as error:
+            locks.raise_if_lost(error)
             break  # The file at fault will meet it again on its own, and be reported by name.
         sound = {
             arrival: source

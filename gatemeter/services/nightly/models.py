@@ -71,6 +71,9 @@ class Alert(models.Model):
     body = models.TextField()
     raised_at = models.DateTimeField(db_index=True)
     sent_at = models.DateTimeField(null=True)
+    outcomes = models.JSONField(default=dict, help_text="For each address that is done with")
+    attempts = models.IntegerField(default=0)
+    not_before = models.DateTimeField(null=True)
 
     def __str__(self) -> str:
         return self.subject

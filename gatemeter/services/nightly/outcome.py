@@ -28,9 +28,8 @@ class Outcome:
         """Notes a fault as a problem, so that the work after it goes ahead."""
         try:
             yield
-        except locks.LOST_CONNECTION:
-            raise  # The night's lock went with the connection, so the night must start again.
         except Exception as error:
+            locks.raise_if_lost(error)  # Without its lock, the night must start again.
             if not isinstance(error, InputError):
                 logger.exception("%s failed", what or "a step")
             self.problems.add(ledger.described(error), file=what)

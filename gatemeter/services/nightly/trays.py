@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, cast
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, Storage, storages
 
 from marketfiles.common import limits
+from marketfiles.common.errors import InputError
 from marketfiles.common.sources import DESKTOP_LITTER
+
+if TYPE_CHECKING:
+    from gatemeter.services.s3 import Bucket
 
 DONE, FAILED = "done", "failed"
 # What browsers and transfer programs call a file until it is whole.
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download")
+ODD_KEY = "it cannot be read, as its key has a backslash, //, /./ or /../ in it. Rename it"
 
 
 @dataclass(frozen=True, order=True)
@@ -31,13 +37,16 @@ class Inbox:
         self.storage: Storage = storages["inbox"]
         self.is_folder = isinstance(self.storage, FileSystemStorage)
 
-    def arrivals(self) -> list[Arrival]:
-        """Oldest first."""
+    def names(self) -> list[str]:
         if self.is_folder:
             Path(self.storage.path("")).mkdir(parents=True, exist_ok=True)
-        return sorted(filter(None, map(self.look_at, self._names(""))))
+            return list(self._names_in(""))
+        keys = self._bucket.exact_names(not_under=(DONE, FAILED))
+        return [key for key in keys if all(map(_is_meant, key.split("/")))]
 
     def look_at(self, name: str) -> Arrival | None:
+        if not self.is_folder and not self._bucket.can_reach(name):
+            raise InputError(ODD_KEY)
         if self.is_folder and not Path(self.storage.path(name)).is_file():
             return None
         try:
@@ -72,16 +81,21 @@ class Inbox:
                 self.storage.save(target, file)
             self.storage.delete(name)
 
-    def _names(self, folder: str) -> Iterator[str]:
+    @property
+    def _bucket(self) -> "Bucket":
+        return cast("Bucket", self.storage)
+
+    def _names_in(self, folder: str) -> Iterator[str]:
         folders, files = self.storage.listdir(folder)
         yield from (f"{folder}{name}" for name in files if _is_meant(name))
         for name in filter(_is_meant, folders):
             path = f"{folder}{name}"
-            linked = self.is_folder and Path(self.storage.path(path)).is_symlink()
+            linked = Path(self.storage.path(path)).is_symlink()
             if path not in (DONE, FAILED) and not linked:
-                yield from self._names(f"{path}/")
+                yield from self._names_in(f"{path}/")
 
 
 def _is_meant(name: str) -> bool:
     name = name.lower()
-    return not (name.startswith((".", "~$")) or name.endswith(UNFINISHED) or name in DESKTOP_LITTER)
+    hidden = name.startswith((".", "~$")) and name not in (".", "..")
+    return not (hidden or name.endswith(UNFINISHED) or name in DESKTOP_LITTER)

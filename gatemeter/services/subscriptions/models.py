@@ -53,6 +53,7 @@ class Delivery(models.Model):
     size = models.BigIntegerField(default=0)
     mail = models.CharField(max_length=10, choices=Mail, db_index=True)
     attempts = models.IntegerField(default=0)
+    refused = models.BooleanField(default=False, help_text="For good, so it is not tried again")
     sent_at = models.DateTimeField(null=True)
     problem = models.TextField(blank=True)
 

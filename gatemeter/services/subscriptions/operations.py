@@ -92,6 +92,7 @@ def send_again(id: int, *, viewer: Viewer) -> Delivery:
     if not delivery.file or not delivery.subscription.email or delivery.subscription.ended_at:
         raise InputError(f"delivery {id} has no file, no address or no current subscription")
     delivery.mail, delivery.attempts, delivery.problem = Mail.WAITING, 0, ""
+    delivery.refused = False
     delivery.save()
     return delivery
 

@@ -7,7 +7,8 @@ from django.core.mail.backends import locmem
 
 from gatemeter.services.accounts.models import Membership
 from gatemeter.services.imports.pipeline import import_paths
-from gatemeter.services.subscriptions import delivering, mailing, operations, queries
+from gatemeter.services.mail.sending import NO_MAIL_BACKEND
+from gatemeter.services.subscriptions import delivering, operations, queries
 from gatemeter.services.subscriptions.delivering import deliver_due
 from marketfiles.common.errors import NotFound
 from registry.access import OPERATOR, viewer_for
@@ -108,7 +109,7 @@ def test_two_deliverers_make_and_send_one_report(market, mailoutbox, monkeypatch
 
 
 def test_with_no_mail_server_nothing_is_marked_sent(market, settings):
-    settings.EMAIL_BACKEND = mailing.NO_MAIL_BACKEND
+    settings.EMAIL_BACKEND = NO_MAIL_BACKEND
     subscribe()
     assert "set EMAIL_URL" in deliver_due(today=MONDAY).warnings[0]
     assert mail_states() == ["none"]

@@ -9,7 +9,7 @@ from django.test import Client
 from gatemeter.services.accounts import first_run, permissions
 from gatemeter.services.accounts.models import Level
 from gatemeter.services.accounts.operations import create_user
-from gatemeter.services.subscriptions.mailing import NO_MAIL_BACKEND
+from gatemeter.services.mail.sending import NO_MAIL_BACKEND
 from registry import installation, setting_up
 from registry.tables import PARTICIPANTS
 

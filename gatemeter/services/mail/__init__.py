@@ -1,0 +1,1 @@
+"""Sends every email, and says of each failure whether trying again could help."""

@@ -1,0 +1,1 @@
+"""Django's PostgreSQL backend, with the session settings that Gatemeter relies on."""
