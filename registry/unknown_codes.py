@@ -119,7 +119,7 @@ def add(answers: Sequence[tuple[Unknown, Mapping[str, Any]]], *, user: "User | N
     with operations.recording(reason="Unknown codes added", user=user) as writer:
         still = {one.name: one for one in find()}
         wanted = [(still[one.name], given) for one, given in answers if one.name in still]
-        rows = defaultdict(list)
+        rows: dict[DatedTable, list[Period]] = defaultdict(list)
         for one, given in wanted:
             rows[one.table] += [
                 row | {"start": timeline.ALWAYS, "end": timeline.OPEN} for row in _rows(one, given)
