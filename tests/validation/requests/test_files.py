@@ -105,5 +105,5 @@ def test_the_commands_take_a_request_through_its_life(market, cli, write):
     told = [row["status"] for row in cli(*inbox, "--mark-read").rows]
     assert (told, cli(*inbox).rows) == (["REQ", "OBJ", "REQ", "PEND", "COM"], [])
     [correction] = cli("requests", "undo", id, "--today", SOON, "--format", "json").json
-    assert "is CAN" in cli("requests", "withdraw", correction["id"]).out
+    assert "is cancelled" in cli("requests", "withdraw", correction["id"]).out
     assert "no request" in cli("requests", "show", 10**30, code=2).err
