@@ -54,6 +54,7 @@ CACHES = services.caches(REDIS_URL)
 # Whether background work is done before the call that asked for it returns. Tests set it.
 GATEMETER_WORK_AT_ONCE = False
 
+GATEMETER_EMAIL_SECOND_PORT: int | None = None  # Tried if EMAIL_PORT cannot be reached.
 globals().update(services.email(variables.text("EMAIL_URL")))
 DEFAULT_FROM_EMAIL = SERVER_EMAIL = variables.text("GATEMETER_EMAIL_FROM", "gatemeter@localhost")
 EMAIL_TIMEOUT = 30

@@ -50,7 +50,7 @@ class Backend(smtp.EmailBackend):
         try:
             return super().open()
         except (smtplib.SMTPException, ssl.SSLError):
-            raise  # Something answered on this port.
+            raise  # Something answered on this port, so it is the right one.
         except OSError:
             if settings.GATEMETER_EMAIL_SECOND_PORT in (None, self.port):
                 raise
