@@ -123,15 +123,16 @@ class NemAdapter(Adapter[Days, Day]):
         on_saps = day.where(standing.ON_SAPS, pl.col("region").is_in(regions.implode()))
         return pl.concat([reshaped, on_saps.select("id")])
 
-    def pools(self, day: Day) -> pl.Expr:
-        computed = day.table("ufe_factors").filter("has_bulk", pl.col("source") != "loaded")
-        pooled = pl.col("local_area").is_in(computed["local_area"].implode())
+    def pools(self, days: Days) -> pl.Expr:
+        computed = days.table("ufe_factors").filter("has_bulk", pl.col("source") != "loaded")
+        area = pl.concat_str(ufe.AREA)
+        pooled = area.is_in(computed.select(area).to_series().implode())
         return pl.when(ufe.IN_THE_SUMS, pooled).then("local_area")
 
-    def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series:
-        prices = amounts.Prices.on(day.date, day.pins)
+    def point_amounts(self, days: Days, points: pl.DataFrame) -> pl.Series:
+        prices = amounts.Prices(days.first, days.last, days.pins)
         found = [pl.DataFrame(schema={"at": pl.get_index_type(), "amount": amounts.DOLLARS})]
-        for part in day.intervals(amounts.as_billed(day, points).with_row_index("at")):
+        for part in days.intervals(amounts.as_billed(days, points).with_row_index("at")):
             priced, _ = prices.apply(part.points, part.generation - part.consumption - part.ufe)
             found.append(priced.select(part.points["at"], "amount"))
         return pl.concat(found).sort("at")["amount"]

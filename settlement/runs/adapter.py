@@ -154,11 +154,11 @@ class Adapter(Protocol[Days, Day]):
         """The `id` of points that a revision cannot keep, though their own data is unchanged."""
         return pl.DataFrame(schema={"id": pl.String})
 
-    def pools(self, day: Day) -> pl.Expr:
+    def pools(self, days: Days) -> pl.Expr:
         """A name shared by points whose UFE depends on each other beyond their group, or null."""
         return pl.lit(None, pl.String)
 
-    def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series | None:
+    def point_amounts(self, days: Days, points: pl.DataFrame) -> pl.Series | None:
         """Each point's unrounded dollars, null where withheld. None in a market with no money."""
         return None
 

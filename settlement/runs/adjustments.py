@@ -1,5 +1,6 @@
 """What changed between two runs, for whom, and because of which input."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Final, Literal
 
@@ -9,9 +10,9 @@ from marketfiles.common.errors import InputError, quoted
 from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from settlement.nem.amounts import dual_lines
-from settlement.runs import billing, figures, staleness, view
+from settlement.runs import billing, figures, results, staleness, view
 from settlement.runs.adapter import ENERGY
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 from settlement.runs.view import View
 
 BILLED: Final = "billed"
@@ -19,7 +20,8 @@ BILLED: Final = "billed"
 Against = int | Literal["billed"] | None
 
 DOLLARS = pl.Decimal(38, 15)
-KEY = ["id", "participant"]
+POINT = ["id", "date"]
+KEY = [*POINT, "participant"]
 SCHEMA = {
     "id": pl.String(),
     "date": pl.Date(),
@@ -40,10 +42,7 @@ def compare(days: View, against: Against = None, *, viewer: Viewer = OPERATOR) -
     A point that changed hands has a row for each participant. `amount` is null if either run
     withheld it, or the market has no money.
     """
-    earlier = baseline(days, against)
-    shared = set(earlier.dates)
-    pairs = zip(earlier.days(), (day for day in days.days() if day.date in shared), strict=True)
-    found = (_day(old, new, viewer) for old, new in pairs if old.run != new.run)
+    found = (_changes(old, new, viewer) for old, new in _paired(baseline(days, against), days))
     return pl.concat([pl.DataFrame(schema=SCHEMA), *found]).sort("id", "date", "participant")
 
 
@@ -108,20 +107,27 @@ _CAUSES = (
 )
 
 
-def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
+def _paired(earlier: View, later: View) -> Iterator[tuple[Days, Days]]:
+    """The days that the two have from different runs, in stretches that each stored together."""
+    runs = {row.day: row.run_id for row in earlier.rows}
+    rows = (row for row in later.rows if runs.get(row.day, row.run_id) != row.run_id)
+    for new in results.together(rows):
+        for old in earlier.within(new.first, new.last).together():
+            yield old.within(old.first, old.last), new.within(old.first, old.last)
+
+
+def _changes(old: Days, new: Days, viewer: Viewer) -> pl.DataFrame:
     """Only the points that some change can reach are compared, as the rest are the same."""
     direct = pl.concat([staleness.concerning(old, new.pins), staleness.concerning(new, old.pins)])
-    direct = direct.drop("date")
     corrected = _other_rules(old, new)
     if direct.is_empty() and corrected.is_empty():
         return pl.DataFrame(schema=SCHEMA)
     if not viewer.operator:
-        own = pl.concat(day.visible(viewer, meter_data=True)["id"] for day in (old, new))
-        direct = direct.with_columns(
-            subject=pl.when(pl.col("id").is_in(own.implode())).then("subject")
-        )
+        own = pl.concat(days.visible(viewer, meter_data=True).select(POINT) for days in (old, new))
+        direct = direct.join(own.unique().with_columns(own=True), on=POINT, how="left")
+        direct = direct.with_columns(subject=pl.when("own").then("subject")).drop("own")
     causes = _causes(pl.concat([direct, corrected, _other_tlf(old, new)]).unique(), old, new)
-    before, after = (_figures(day, causes, viewer) for day in (old, new))
+    before, after = (_figures(days, causes, viewer) for days in (old, new))
     both = before.join(after, on=KEY, how="full", nulls_equal=True, coalesce=True, suffix="_new")
 
     def dollars(suffix: str) -> pl.Expr:
@@ -135,9 +141,8 @@ def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
     ).filter(pl.any_horizontal(pl.col(ENERGY).abs() >= VISIBLE_KWH, "repriced", "came_or_went"))
     energy_moved = pl.any_horizontal(pl.col(ENERGY[:2]) != 0, "came_or_went")
     return (
-        moved.join(causes, on="id")
+        moved.join(causes, on=POINT)
         .with_columns(
-            date=new.date,
             earlier_run=pl.lit(old.run.pk, pl.Int64),
             cause=_words(energy_moved),
         )
@@ -145,28 +150,28 @@ def _day(old: Day, new: Day, viewer: Viewer) -> pl.DataFrame:
     )
 
 
-def _other_rules(old: Day, new: Day) -> pl.DataFrame:
+def _other_rules(old: Days, new: Days) -> pl.DataFrame:
     """Any figure may differ from one that an earlier release settled from the same inputs."""
     if old.run.pins.get("rules") == new.run.pins.get("rules"):
-        return pl.DataFrame(schema=staleness.CONCERNS)
-    points = pl.concat(day.points.select("id") for day in (old, new))
-    return points.with_columns(cause=pl.lit(RULES), subject=pl.lit("Gatemeter"))
+        return pl.DataFrame(schema=staleness.DATED)
+    points = pl.concat(days.points.select(POINT) for days in (old, new))
+    return points.select("id", cause=pl.lit(RULES), subject=pl.lit("Gatemeter"), date="date")
 
 
-def _other_tlf(old: Day, new: Day) -> pl.DataFrame:
+def _other_tlf(old: Days, new: Days) -> pl.DataFrame:
     """One NMI's change can tip its participant's whole TNI into or out of net generation."""
     if new.run.market != Market.NEM:
-        return pl.DataFrame(schema=staleness.CONCERNS)
-    line = ["participant", "tni"]
-    cells = (dual_lines(day).select(*line, "secondary_in") for day in (old, new))
+        return pl.DataFrame(schema=staleness.DATED)
+    line = ["date", "participant", "tni"]
+    cells = (dual_lines(days).select(*line, "secondary_in") for days in (old, new))
     tipped = pl.concat(cells).explode("secondary_in").unique(keep="none")
     points = new.points.join(tipped, on=line, how="semi", nulls_equal=True)
-    return points.select("id", cause=pl.lit(DUAL_TLF), subject="tni")
+    return points.select("id", cause=pl.lit(DUAL_TLF), subject="tni", date="date")
 
 
-def _figures(day: Day, causes: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
-    points = day.settled(viewer).join(causes, on="id", how="semi")
-    amounts = day.adapter.point_amounts(day, points)
+def _figures(days: Days, causes: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
+    points = days.settled(viewer).join(causes, on=POINT, how="semi")
+    amounts = days.adapter.point_amounts(days, points)
     amount = pl.lit(None) if amounts is None else pl.lit(amounts)
     if not viewer.operator:
         amount = pl.when(pl.col("participant").is_in(list(viewer.participants))).then(amount)
@@ -175,23 +180,25 @@ def _figures(day: Day, causes: pl.DataFrame, viewer: Viewer) -> pl.DataFrame:
     )
 
 
-def _causes(direct: pl.DataFrame, old: Day, new: Day) -> pl.DataFrame:
-    """For each `id`, in words: its `own` changes, its group's (`near`), its UFE pool's (`far`),
+def _causes(direct: pl.DataFrame, old: Days, new: Days) -> pl.DataFrame:
+    """For each `POINT`, in words: its `own` changes, its group's (`near`), its UFE pool's (`far`),
     and those to the prices and factors that it is `priced` with."""
     members = pl.concat(
-        day.points.select("id", "group", pool=day.adapter.pools(day)) for day in (old, new)
+        days.points.select(*POINT, "group", pool=days.adapter.pools(days)) for days in (old, new)
     ).unique()
     physical = direct.filter(pl.col("cause").is_in(_PHYSICAL))
-    in_group = physical.join(members, on="id").select("group", "cause", "subject").unique()
-    pools = members.select("group", "pool").drop_nulls().unique()
-    in_pool = in_group.join(pools, on="group")
+    in_group = physical.join(members, on=POINT).select("date", "group", "cause", "subject").unique()
+    pools = members.select("date", "group", "pool").drop_nulls().unique()
+    in_pool = in_group.join(pools, on=["date", "group"])
 
     def reaching(changed: pl.DataFrame, key: str, name: str) -> pl.DataFrame:
-        worded = members.join(_worded(changed, key), on=key)
-        return worded.group_by("id").agg(pl.col("words").unique().sort().str.join("; ").alias(name))
+        worded = members.join(_worded(changed, key), on=[key, "date"])
+        return worded.group_by(POINT).agg(
+            pl.col("words").unique().sort().str.join("; ").alias(name)
+        )
 
     reached = [
-        _worded(direct.join(physical, on=["id", "cause"], how="anti"), "id").rename(
+        _worded(direct.join(physical, on=[*POINT, "cause"], how="anti"), "id").rename(
             {"words": "priced"}
         ),
         _worded(physical, "id").rename({"words": "own"}),
@@ -202,16 +209,16 @@ def _causes(direct: pl.DataFrame, old: Day, new: Day) -> pl.DataFrame:
 
 
 def _worded(changed: pl.DataFrame, key: str) -> pl.DataFrame:
-    """Like "meter data of A, B, C and 2 more; price of NSW1" for each value of `key`."""
+    """Like "meter data of A, B, C and 2 more; price of NSW1" for each `key` and date."""
     subjects = pl.col("subject").drop_nulls().unique().sort()
     rest = pl.col("count").cast(pl.Int64) - MOST_SUBJECTS_NAMED
     named = pl.when(pl.col("count") > 0).then("named").otherwise(pl.lit("another point"))
     more = pl.when(rest > 0).then(pl.format(" and {} more", rest)).otherwise(pl.lit(""))
     return (
-        changed.group_by(key, "cause")
+        changed.group_by(key, "date", "cause")
         .agg(named=subjects.head(MOST_SUBJECTS_NAMED).str.join(", "), count=subjects.len())
         .with_columns(words=pl.format("{} of {}{}", "cause", named, more))
-        .group_by(key)
+        .group_by(key, "date")
         .agg(pl.col("words").sort().str.join("; "))
     )
 

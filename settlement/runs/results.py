@@ -77,6 +77,12 @@ class Days:
         among = self if self.first < self.last else None
         return (Day(self.run, day, self.stored, among=among) for day in self.dates)
 
+    def within(self, first: date, last: date) -> "Days":
+        """Some of these days. One alone is a `Day`, as a market that joins none expects."""
+        if first == last:
+            return Day(self.run, first, self.stored)
+        return Days(self.run, first, last, self.stored)
+
     def scan(self, name: str) -> pl.LazyFrame:
         """A table in no set order, for reading a few rows or columns of a large one."""
         if name in self.tables:
