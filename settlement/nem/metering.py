@@ -75,10 +75,8 @@ def shaped(points: pl.DataFrame, index: pl.DataFrame, pins: Pins) -> Shaped:
     index = index.filter(pl.col("flow").is_in([CONSUMPTION, GENERATION]))
     if len(days := points["date"].drop_nulls().unique()) == 1:
         # A what-if may bring rows of the store that name no day.
-        index, taking_part = (
-            index.with_columns(day=days[0]),
-            taking_part.with_columns(date=days[0]),
-        )
+        index = index.with_columns(day=pl.coalesce("^day$", days[0]))
+        taking_part = taking_part.with_columns(date=days[0])
     own = taking_part.select("id", "point", "streams", day="date", profile_area=area)
     index = index.join(own, on=["id", "day"]).sort("point", "suffix", "start", "total", "line")
     return shaping.shape(index, pins)

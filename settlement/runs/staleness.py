@@ -4,7 +4,6 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -19,7 +18,7 @@ from registry.markets import Market
 from settlement.meterdata import store
 from settlement.models.runs import RunDay
 from settlement.prices import queries as prices
-from settlement.runs import queries, results
+from settlement.runs import queries, readings, results
 from settlement.runs.adapter import CONCERNS, Pins, Source, adapter_for
 from settlement.runs.results import POINTS, Days
 
@@ -65,18 +64,38 @@ def standing_data(
 ) -> list[tuple[Source, pl.DataFrame]]:
     """Each `key` and `date` that reads differently, from the history between the pins alone.
 
-    `trifles` takes in the periods that change no figure, such as a greenfield NMI's.
+    Periods that change no figure, such as a greenfield NMI's, count with `trifles`. Without it,
+    they count only where they register a point that has meter data, which is otherwise a gap.
     """
     versions = sorted((old["registry"], new["registry"]))
     if versions[0] == versions[1]:
         return []
-    sources = [replace(s, matters=None) if trifles else s for s in adapter_for(market).sources]
-    found = ((source, _changed_keys(source, first, last, versions)) for source in sources)
-    return [(source, keys) for source, keys in found if keys.height]
+    adapter, found = adapter_for(market), []
+    for source in adapter.sources:
+        if (rows := _history(source, first, last, versions)).is_empty():
+            continue
+        matters = pl.lit(True) if trifles or source.matters is None else source.matters
+        keys = _changed_keys(rows.filter(matters), source.key, first, last)
+        if source.table is adapter.table:
+            idle = rows.remove(matters).select(source.key, "start", "end", "history_type")
+            listed = _changed_keys(idle, source.key, first, last)
+            keys = pl.concat([keys, _with_readings(listed, new, market, first, last)]).unique()
+        if keys.height:
+            found.append((source, keys))
+    return found
 
 
-def _changed_keys(source: Source, first: date, last: date, versions: list[int]) -> pl.DataFrame:
-    """Arrivals and removals of the same values cancel, as when a period is only cut short."""
+def _with_readings(
+    keys: pl.DataFrame, pins: Pins, market: str, first: date, last: date
+) -> pl.DataFrame:
+    if keys.is_empty():
+        return keys
+    end, ids = timeline.end_after(last), keys["key"].unique()
+    read = readings.between(pins["meter"], first, end, market, ids)
+    return keys.join(read, left_on=["key", "date"], right_on=["id", "day"], how="semi")
+
+
+def _history(source: Source, first: date, last: date, versions: list[int]) -> pl.DataFrame:
     columns = list(dict.fromkeys([source.key, *source.columns]))
     schema = {name: source.table.schema[name] for name in (*columns, "start", "end")}
     schema["history_type"] = pl.String()
@@ -85,11 +104,14 @@ def _changed_keys(source: Source, first: date, last: date, versions: list[int]) 
         history_change_id__gt=versions[0],
         history_change_id__lte=versions[1],
     )
-    rows = bulk.frame_of(history.order_by().values_list(*schema), schema)
-    if source.matters is not None:
-        rows = rows.filter(source.matters)
+    return bulk.frame_of(history.order_by().values_list(*schema), schema)
+
+
+def _changed_keys(rows: pl.DataFrame, key: str, first: date, last: date) -> pl.DataFrame:
+    """Arrivals and removals of the same values cancel, as when a period is only cut short."""
     if rows.is_empty():
-        return rows
+        return pl.DataFrame(schema={"key": pl.String, "date": pl.Date})
+    columns = rows.drop("start", "end", "history_type").columns
     sign = pl.when(pl.col("history_type") == "+").then(1).otherwise(-1)
     edges = pl.concat(
         rows.select(*columns, at=edge, step=sign * way) for edge, way in (("start", 1), ("end", -1))
@@ -101,9 +123,9 @@ def _changed_keys(source: Source, first: date, last: date, versions: list[int]) 
         .sort(*columns, "at")
         .with_columns(end=pl.col("at").shift(-1))
         .filter(pl.col("step").cum_sum() != 0)
-        .select("end", key=source.key, start="at")
+        .select("end", key=key, start="at")
     )
-    return timeline.by_day(uncancelled, first, last).unique()
+    return timeline.by_day(uncancelled, first, last).select("key", "date").unique()
 
 
 class Changes:
