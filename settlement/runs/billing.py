@@ -1,11 +1,14 @@
 """What was billed, and which finals are still owed.
 
 A day's billed run is its latest final, or its latest revision of the whole billing period.
+A run that becomes complete only after a later one has billed a day never bills that day.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+
+from django.db.models import QuerySet
 
 from registry.markets import Market
 from settlement import calendar
@@ -29,12 +32,36 @@ def periods_billed_by(run: Run) -> list[BillingPeriod]:
     return [period for period in periods if bills(run, period)]
 
 
+def overtaken(run: Run) -> set[date]:
+    """Its days that later runs had billed before it was complete, as when a refused final is made
+    again and its gaps are accepted afterwards."""
+    sooner = _billable(run.market).filter(pk__gt=run.pk, finished_at__lt=run.finished_at)
+    return _days_billed(sooner, among=run)
+
+
+def _billable(market: str, *, refused_too: bool = False) -> QuerySet[Run]:
+    return queries.finished(refused_too=refused_too).filter(market=market, type__in=BILLABLE)
+
+
+def _days_billed(runs: QuerySet[Run], *, among: Run) -> set[date]:
+    return {
+        day
+        for run in runs.filter(first_day__lte=among.last_day, last_day__gte=among.first_day)
+        for period in periods_billed_by(run)
+        for day in run.dates
+        if max(period.first, among.first_day) <= day <= min(period.last, among.last_day)
+    }
+
+
 def as_billed(run: Run) -> View:
     """The whole of each period that a run bills, as it stood after that run. It may be empty."""
-    if not (periods := periods_billed_by(run)):
+    market = Market(run.market)
+    live = {calendar.billing_period(market, day) for day in set(run.dates) - overtaken(run)}
+    if not (periods := [period for period in periods_billed_by(run) if period in live]):
         return View(run.market, run.first_day, run.last_day, ())
     days = view.latest(run.market, periods[0].first, periods[-1].last, through=run.pk)
-    return days.within(days.dates[0], days.dates[-1])
+    rows = tuple(row for row in days.rows if calendar.billing_period(market, row.day) in live)
+    return replace(days, first=rows[0].day, last=rows[-1].day, rows=rows)
 
 
 def last_billed(days: View) -> View:
@@ -50,32 +77,25 @@ def last_billed(days: View) -> View:
         period = calendar.billing_period(market, row.day)
         newest[period] = max(newest.get(period, 0), row.run_id)
     candidates = RunDay.objects.filter(
-        run__in=queries.complete().filter(market=market, type__in=BILLABLE),
+        run__in=_billable(market),
         day__range=(days.dates[0], days.dates[-1]),
     )
     billed: dict[date, RunDay] = {}
-    for row in candidates.select_related("run").order_by("run_id"):
+    latest: dict[date, int] = {}
+    for row in candidates.select_related("run").order_by("run__finished_at", "run_id"):
         period = calendar.billing_period(market, row.day)
-        if bills(row.run, period) and row.run_id < newest.get(period, 0):
-            billed[row.day] = row
+        if bills(row.run, period) and row.run_id > latest.get(row.day, 0):
+            latest[row.day] = row.run_id
+            if row.run_id < newest.get(period, 0):
+                billed[row.day] = row
     return replace(days, rows=tuple(billed[day] for day in days.dates if day in billed), named=None)
 
 
 def owed_finals(market: str) -> Iterator[Run]:
     """The refused finals with a day that no later run has billed, or tried to."""
-    runs = queries.finished(refused_too=True).filter(market=market, type__in=BILLABLE)
+    runs = _billable(market, refused_too=True)
     for refused in runs.filter(state=Run.State.REFUSED).order_by("pk"):
-        later = runs.filter(
-            pk__gt=refused.pk, first_day__lte=refused.last_day, last_day__gte=refused.first_day
-        )
-        covered = {
-            day
-            for run in later
-            for period in periods_billed_by(run)
-            for day in run.dates
-            if period.first <= day <= period.last
-        }
-        if not covered.issuperset(refused.dates):
+        if _days_billed(runs.filter(pk__gt=refused.pk), among=refused) != set(refused.dates):
             yield refused
 
 

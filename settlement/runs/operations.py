@@ -226,7 +226,10 @@ def retry(run: Run, *, accept_gaps: bool = False, user: "User | None" = None) ->
             )
         if accept_gaps:
             run.gaps_accepted_by = actor_name(user)
-        run.state = Run.State.COMPLETE if run.state == Run.State.REFUSED else Run.State.PENDING
+        if run.state == Run.State.REFUSED:
+            run.state, run.finished_at = Run.State.COMPLETE, timezone.now()
+        else:
+            run.state = Run.State.PENDING
         run.error = ""
         run.save()
     return run

@@ -125,6 +125,8 @@ def market_of_one(cli, write):
 def test_a_refused_final_is_owed_every_night_and_made_once_its_gaps_are_filled(cli, night):
     case = CASES / "nem/final-never-remade"
     cli("import", case / "given")
+    cli("subscriptions", "add", "RETAILA", "statement")
+    cli("subscriptions", "add", "RETAILA", "energy")
     assert "is still owed" in night("2026-08-25", code=1)
     refused = latest_run()
     assert "2026-08-09 to 2026-08-15 is still owed" in night("2026-08-26")
@@ -134,9 +136,27 @@ def test_a_refused_final_is_owed_every_night_and_made_once_its_gaps_are_filled(c
     assert [run.state for run in finals] == ["refused", "complete"]
     assert summary(cli)["Energy"] == "-2984.99"
 
+    billed = summary(cli, *WEEK)
     said = cli("runs", "retry", refused, "--accept-gaps").err
     assert f"the inputs that run {refused} pinned are out of date" in said
-    assert summary(cli, *WEEK)["Energy"] == "-2984.99"
+    night("2026-08-29")
+    assert summary(cli, *WEEK) == billed
+    assert against_billed(cli, *WEEK) == {}
+    delivered = Delivery.objects.exclude(file="")
+    assert not delivered.filter(run_id=refused).exists()
+    assert delivered.filter(run_id=finals[1].pk).count() == 2
+
+
+def test_a_refused_final_that_is_accepted_before_any_other_is_billed(cli, write):
+    market = Market(cli, write).load([point(1), point(2)], [stream(1, 1)], prices=prices(100))
+    market.settle("--type", "final", code=1)
+    refused = latest_run()
+    cli("subscriptions", "add", "RETAILA", "statement")
+    cli("runs", "retry", refused, "--accept-gaps")
+    market.load(streams=[stream(2, 1)]).settle("--type", "final")
+    assert summary(cli)["Revision Adjustment"] == "-14.40"
+    delivered = Delivery.objects.exclude(file="").order_by("run_id")
+    assert [delivery.run_id for delivery in delivered] == [refused, latest_run()]
 
 
 @pytest.mark.slow
