@@ -46,7 +46,8 @@ class NzAdapter(Adapter[Days, Day]):
     def concerned(self, kind: str, subject: str) -> pl.Expr:
         return pl.col("settled") & amounts.POC.eq(subject) if kind == "nz_price" else pl.lit(False)
 
-    def point_amounts(self, day: Day, points: pl.DataFrame) -> pl.Series | None:
+    def point_amounts(self, days: Days, points: pl.DataFrame) -> pl.Series | None:
+        [day] = days.each()
         return amounts.of_points(day, points)
 
     def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:

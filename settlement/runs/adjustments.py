@@ -113,7 +113,7 @@ def _paired(earlier: View, later: View) -> Iterator[tuple[Days, Days]]:
     rows = (row for row in later.rows if runs.get(row.day, row.run_id) != row.run_id)
     for new in results.together(rows):
         for old in earlier.within(new.first, new.last).together():
-            yield old.within(old.first, old.last), new.within(old.first, old.last)
+            yield old, new.within(old.first, old.last)
 
 
 def _changes(old: Days, new: Days, viewer: Viewer) -> pl.DataFrame:

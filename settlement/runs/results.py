@@ -78,9 +78,6 @@ class Days:
         return (Day(self.run, day, self.stored, among=among) for day in self.dates)
 
     def within(self, first: date, last: date) -> "Days":
-        """Some of these days. One alone is a `Day`, as a market that joins none expects."""
-        if first == last:
-            return Day(self.run, first, self.stored)
         return Days(self.run, first, last, self.stored)
 
     def scan(self, name: str) -> pl.LazyFrame:
