@@ -9,6 +9,8 @@ from benchmarks.homes import Home
 from benchmarks.markets import Market
 from benchmarks.timing import Timed, say
 
+ANY_SIZE = {"GATEMETER_MAX_TABLE_FILE_BYTES": str(2**31)}
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -24,7 +26,7 @@ class Bench:
         home = Home(self.work / f"{'pg' if on_postgresql else 'lite'}-{market.nmis}", on_postgresql)
         if not (home.folder / "loading.json").exists():
             say(f"Registering {market.nmis:,} NMIs")
-            took = home.emptied()("import", market.standing)
+            took = home.emptied()("import", market.standing, **ANY_SIZE)
             (home.folder / "loading.json").write_text(json.dumps([took.seconds, took.peak]))
         return home
 

@@ -126,7 +126,7 @@ def _warnings(sums: pl.DataFrame, viewer: Viewer) -> list[str]:
         f"the network has no points{unseen}": ~covered,
         "the gate meter lacks data, so there is no difference": covered
         & (pl.col("gate_short") | pl.col(GATE).is_null()),
-        "points lack data, so what they used is in the unmetered rest": pl.col("missing")
+        "points lack data, which throws the unmetered rest out": pl.col("missing")
         > pl.col("gate_short"),
     }
     found = {words: sums.filter(holds)["date"].unique().sort() for words, holds in cases.items()}

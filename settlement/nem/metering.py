@@ -163,7 +163,7 @@ class _Sums:
         found = []
         for flow in self.flows:
             at = (rows["flow"] == flow).to_numpy() & (shape == NONE)
-            daily = np.bincount(point[at], today[at])
+            daily = np.bincount(point[at], today[at]).astype(np.float64)
             held = np.flatnonzero(daily)
             found.append(_evens(held, flow, np.full(len(held), NONE), daily[held]))
             at = (rows["flow"] == flow).to_numpy() & (shape != NONE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from marketfiles.common.errors import InputError, NotFound
+from registry import timeline
 from registry.markets import Market
 from settlement import calendar
 from settlement.runs import queries, view
@@ -38,8 +39,9 @@ class Asked:
 
     def widened(self, found: View) -> View:
         """A file that stops short of the one run that holds it may have been cut, so the run's
-        other days in those billing weeks are compared too."""
-        if len(found.runs) > 1:
+        other days in those billing weeks are compared too. Whole months were asked for as such."""
+        whole_months = found.first.day == timeline.end_after(found.last).day == 1
+        if len(found.runs) > 1 or (whole_months and not found.named):
             return found
         [run] = found.runs
         first, last = run.first_day, run.last_day

@@ -81,7 +81,7 @@ class Eiep1(Details):
         new figure, which replaces the earlier file's, would take it back twice."""
         value = pl.col("value")
         reversal = (value < 0).fill_null(False)
-        alike = [*when, value.abs()]
+        alike = [*map(pl.col, when), value.abs()]
         turn = pl.int_range(pl.len()).over(*alike, reversal)
         rows = rows.with_columns(
             paired=turn < pl.min_horizontal(reversal.sum(), (~reversal).sum()).over(alike)

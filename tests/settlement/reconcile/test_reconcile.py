@@ -1,8 +1,10 @@
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 
 from marketfiles.nem.rm import PERIODS
-from tests.settlement import scenarios
+from tests.settlement import markets, scenarios
 from tests.settlement.reports import market
 from tests.settlement.reports.market import (
     CAFE,
@@ -120,6 +122,19 @@ def test_a_whole_markets_own_reports_agree_until_a_day_is_dropped(cli, reconcile
         ("2025-06-29", "missing day")
     }
     reconcile(shorter, "--from", "2025-06-30", code=0)
+
+
+def test_a_months_file_is_not_short_of_the_weeks_at_its_edges(cli, write, reconcile):
+    days = [date(2025, 1, 31) + timedelta(n) for n in range(30)]
+    streams = [markets.stream(1, [1] * 48, day=day) for day in days]
+    markets.Market(cli, write).load([markets.point(1)], streams)
+    cli("settle", "--from", days[0], "--to", days[-1])
+
+    def rm16(last):
+        return cli("report", "rm16", "--from", "2025-02-01", "--to", last, "--format", "csv").data
+
+    assert reconcile(rm16("2025-02-28"), code=0).rows == []
+    assert "2025-02-28" in {row["date"] for row in reconcile(rm16("2025-02-27")).rows}
 
 
 def test_an_rm51_without_one_end_user_names_it(cli, write, reconcile):

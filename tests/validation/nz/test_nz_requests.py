@@ -122,7 +122,10 @@ def test_a_move_between_networks_passes_in_either_order_and_is_undone_whole(soun
     cli("process", "--today", "2025-09-01")
     assert cli("export", "icps").out != before
     cli("requests", "undo", lodged[0]["id"], "--today", "2025-09-02")
-    cli("process", "--today", "2025-09-02")
+    # It moves the ICP between distributors again, so the other has a business day to object.
+    cli("process", "--today", "2025-09-03")
+    assert cli("export", "icps").out != before
+    cli("process", "--today", "2025-09-04")
     assert cli("export", "icps").out == before
 
 

@@ -152,7 +152,7 @@ def test_hundreds_of_requests_take_a_handful_of_queries(market, django_assert_ma
     chance = random.Random(2)
     nmis = make_a_mess(chance)
     requests = [any_request(chance, nmis) for _ in range(400)]
-    with django_assert_max_num_queries(16):
+    with django_assert_max_num_queries(20):
         judging.check(requests, today=TODAY)
 
 

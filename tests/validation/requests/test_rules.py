@@ -108,7 +108,8 @@ def spans(found, rule):
 
 def test_each_rule_passes_one_request_and_catches_another():
     given(PARTICIPANTS, {"participant": "SAPSGEN", "role": "MDP"})
-    assert set(CASES) == {rule.code for rule in catalogue.rules(Market.NEM) if rule.find}
+    only_sdq = {"NMI-NO-DLF", "NMI-NO-DATASTREAM", "METER-UNKNOWN"}  # See test_metering_findings.
+    assert {*CASES, *only_sdq} == {rule.code for rule in catalogue.rules(Market.NEM) if rule.find}
     for code, (rejects, bad, good) in CASES.items():
         caught, passed = judging.check([bad, good], today=TODAY)
         assert code in broken(caught.errors if rejects else caught.warnings), code

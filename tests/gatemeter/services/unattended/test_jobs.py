@@ -76,9 +76,10 @@ def test_the_sweeper_sends_what_was_lost_and_leaves_what_is_on_its_way(db, sent)
     assert sent == ["job part/2", "job part/3", "job part/4"]
 
 
-def test_beat_is_set_for_two_in_the_morning_of_nem_time():
+def test_beat_is_set_for_two_in_the_morning_of_nem_time(db, settings):
     from gatemeter.services import workers
 
+    settings.REDIS_URL = "redis://127.0.0.1:6379/0"  # Configuring connects to nothing.
     app = workers.configured()
     schedule = app.conf.beat_schedule["nightly"]["schedule"]
     noon = datetime(2026, 1, 10, 2, tzinfo=UTC).astimezone(app.timezone)
