@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -67,6 +68,7 @@ def _create_from_models() -> None:
         emit_post_migrate_signal(verbosity=0, interactive=False, db=connection.alias)
 
 
+@cache
 def _shipped() -> set[tuple[str, str]]:
     return {
         (app.label, module.name)

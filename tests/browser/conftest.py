@@ -15,12 +15,6 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 AXE = {"resultTypes": ["violations"], "preload": False}
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.parent.name == "browser":
-            item.add_marker(pytest.mark.browser)
-
-
 @pytest.fixture(scope="session")
 def chromium():
     names = ("chromium", "chromium-browser", "google-chrome")

@@ -2,13 +2,10 @@
 
 from datetime import date, timedelta
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.mdff import day, details, nem12
 from tests.support import CASES
-
-pytestmark = pytest.mark.slow
 
 GATE, SHEET = "4311235759", CASES / "portal" / "children.csv"
 CHILDREN = [f"71050000{n:02}" for n in range(1, 41)]

@@ -2,14 +2,11 @@
 
 from datetime import timedelta
 
-import pytest
 from playwright.sync_api import expect
 
 from gatemeter.services import clock
 from tests import mdff
 from tests.support import CASES
-
-pytestmark = pytest.mark.slow
 
 PARENT, CHILDREN = "4311235759", [f"71050000{number:02}" for number in range(1, 41)]
 DAY = clock.today() - timedelta(days=3)

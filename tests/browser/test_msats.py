@@ -3,13 +3,9 @@
 import json
 from datetime import timedelta
 
-import pytest
-
 from gatemeter.services import clock
 from tests.asexml import texts
 from tests.support import SCENARIOS
-
-pytestmark = pytest.mark.slow
 
 
 def test_requests_go_to_msats_and_come_back(company, accessible, write):

@@ -6,13 +6,10 @@ point that is 5.1, and 1.0914 and 2.1828, which leaves GENE a residual of 1.8258
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from marketfiles.common.identifiers import make_icp
 from tests.settlement.nz.files import LE, SB, SHOP, eiep3, half_hours
-
-pytestmark = pytest.mark.slow
 
 CAFE = make_icp(5, "ZZ")
 DAYS = range(1, 31)

@@ -1,7 +1,4 @@
-import pytest
 from playwright.sync_api import expect
-
-pytestmark = pytest.mark.slow
 
 
 def test_a_form_refused_before_it_is_read_says_why_on_its_page(company, browser):

@@ -49,6 +49,7 @@ def changes_nothing(cli, *files):
     return {(found["added"], found["changed"]) for found in rows} == {("0", "0")}
 
 
+@pytest.mark.slow
 def test_every_sample_loads_repeats_and_exports_back(cli, write):
     folder = shared("data/asexml")
     assert "the checksum of 6111111111 is 4, not '7'" in cli("import", folder).err

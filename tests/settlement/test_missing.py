@@ -1,5 +1,7 @@
 from datetime import timedelta
 
+import pytest
+
 from tests.settlement.reconcile import bills
 from tests.settlement.reconcile.bills import CHILD, SUNDAY
 from tests.support import CASES
@@ -12,6 +14,7 @@ def listed(result):
     return {(row["input"], row["subject"], row["days"]): row["file"] for row in result.rows}
 
 
+@pytest.mark.slow
 def test_each_input_is_listed_with_its_file_until_it_is_loaded(cli, write):
     files = bills.files([SUNDAY + timedelta(days=n) for n in range(7)])
     paths = {name: write(f"{name}.csv", text) for name, text in files.items()}
@@ -38,6 +41,7 @@ def test_each_input_is_listed_with_its_file_until_it_is_loaded(cli, write):
     assert cli(*ASKED).rows == []
 
 
+@pytest.mark.slow
 def test_coarse_meters_need_a_profile_area_and_then_its_profiles(cli, write):
     cli("import", CASES / "nem/reconcile-profiled-meter/given")
     assert ("profile area", "NDU1", WEEK) in listed(cli(*ASKED, code=1))

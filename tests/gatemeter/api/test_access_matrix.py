@@ -55,6 +55,7 @@ def attempt(client, row, ids):
     return response
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "who", ["stranger", "unrelated", "former", "viewer", "current", "operator"]
 )

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+import pytest
 from django.contrib.auth.models import User
 from django.core.files.base import ContentFile
 from django.db import connection
@@ -106,6 +107,7 @@ def add_more_of_everything(api, write):
     settle(first=date(2025, 7, 1), last=date(2025, 7, 1))
 
 
+@pytest.mark.slow
 def test_no_lists_queries_grow_with_its_rows(market, api, write):
     client = api("current")
     client.post("change-requests/", request(nmi=HOUSE, dlf="BL0A"), expect=201)

@@ -2,6 +2,7 @@ from collections import defaultdict
 from datetime import date
 
 import numpy as np
+import pytest
 
 from gatemeter.demo import meters
 from gatemeter.demo.nem import NemMarket, write_tables
@@ -30,6 +31,7 @@ def test_a_house_uses_most_in_the_evening_and_generates_only_by_day():
     assert not generation[: 5 * 12].any()
 
 
+@pytest.mark.slow
 def test_a_generated_market_breaks_no_rule_and_settles_without_gaps(cli, tmp_path):
     market, folder = NemMarket(DAY, districts=2), tmp_path / "market"
     write_tables(market.tables() | NzMarket((DAY,)).tables(), folder)

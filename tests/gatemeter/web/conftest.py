@@ -6,6 +6,7 @@ from django.apps import apps
 from django.core.cache import caches
 
 from gatemeter.services import clock
+from tests.gatemeter.web.market import build
 from tests.gatemeter.web.pages import Visitor
 
 MADE_BY_MIGRATION = ("contenttypes.ContentType", "auth.Permission")
@@ -55,3 +56,8 @@ def built_once(db, kept_markets, tmp_path, tmp_path_factory):
         return answer
 
     return market_of
+
+
+@pytest.fixture
+def market(built_once):
+    return built_once(build)

@@ -290,6 +290,7 @@ PIECES = [b",", b"\n", b"\r", b'"', b"-", b"V", b"300,", b"\n400,", b"\n900", b"
 WHOLE = (CLEAN + nem13(reading("20250101", "20250401", "7"))).encode()
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.lists(

@@ -9,6 +9,7 @@ from settlement.meterdata import queries
 from tests.support import read_csv, shared
 
 
+@pytest.mark.slow
 def test_every_public_file_gives_its_published_totals(db):
     expected = sorted(read_csv(shared("data/mdff/totals.csv")), key=lambda row: row["file"])
     assert len(expected) == 135

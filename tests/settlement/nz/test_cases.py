@@ -63,6 +63,7 @@ def test_a_gateway_whose_consumption_is_absent_withholds_the_sb_icp(cli, load):
     assert "missing on 29 of" in cli("eiep3", LE, "--month", "2025-07").err
 
 
+@pytest.mark.slow
 def test_a_later_day_shows_that_a_stream_was_absent_and_makes_the_day_stale(cli, load):
     first = [half_hours(SHOP, 1, day=july(d), stream=s) for d, s in ((1, "A"), (1, "B"), (2, "A"))]
     rest = "".join(f"{i},2025-07-01,2025-07-02,,consumption,400\n" for i in (LE, HOUSE))
@@ -173,6 +174,7 @@ def test_two_nsps_whose_joint_ufe_is_nil_get_nil_once_they_share_an_area(cli, lo
     assert gaps(cli) == set()
 
 
+@pytest.mark.slow
 def test_a_run_of_the_first_rules_keeps_its_own_figures(cli, load, monkeypatch):
     other = eiep3(half_hours(SHOP, 1, stream="OTHER"), sender="GENE,GENE")
     load(NZ / "base", NZ / "gateway-x-absent/july.txt", other)

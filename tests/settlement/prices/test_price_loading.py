@@ -32,6 +32,7 @@ def saps_price(cli, region, year):
     return answer["price"], answer["firm"]
 
 
+@pytest.mark.slow
 def test_victorias_real_prices_give_69_471801(cli):
     cli("import", shared("data/prices"))
     assert saps_price(cli, "VIC1", 2025) == (69.471801, True)

@@ -149,6 +149,7 @@ def test_a_weekly_bill_is_split_as_far_as_its_totals_allow(cli, write, reconcile
     assert [row["to"] for row in daily] == ["2025-07-06", "2025-07-07"]
 
 
+@pytest.mark.slow
 def test_energy_that_tips_a_dual_factor_is_not_called_another_tlf(cli, write, reconcile):
     """A parent of 1 MWh an interval, less a child of 3, sells 2 at the secondary 0.9: $180. With
     the child left in it buys 1 at 1.1: -$110. That is -$270 of energy and -$20 of TLF."""
@@ -192,6 +193,7 @@ def test_a_weeks_totals_give_way_only_to_its_own_intervals(cli, write, reconcile
     assert "not settled: 2025-07-13 to 2025-07-19" in later.err
 
 
+@pytest.mark.slow
 def test_a_child_has_its_own_dollars_beside_a_profile_that_is_not_loaded(cli, write, reconcile):
     """A basic meter's 576 kWh over two days is 1 kWh an interval to us. AEMO's profile puts 0.7
     in each of the first day's morning and 1.5 in the rest, and AEMO left the child in."""

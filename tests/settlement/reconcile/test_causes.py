@@ -56,6 +56,7 @@ def nem12(nmi, kwh):
     return f"100,NEM12,202509011200,METERCO,NEMMCO\n200,{nmi},E1,,E1,,M1,kWh,30,\n{day}\n900\n"
 
 
+@pytest.mark.slow
 def test_two_causes_among_two_hundred_nmis_are_both_named(case, reconcile):
     folder = case("reconcile-causes")
     assert named(reconcile(folder / "two-causes-30min.csv")) == {
@@ -116,6 +117,7 @@ def test_a_profiled_meter_is_named_and_its_day_agrees(case, reconcile):
     assert reconcile(file, "--by", "day", code=0).rows == []
 
 
+@pytest.mark.slow
 def test_a_cause_is_found_behind_a_profile(case, reconcile, write):
     header, *rows = (case("reconcile-profiled-meter") / "rm16.csv").read_text().splitlines()
     first = header.split(",").index(PERIODS[0])

@@ -42,6 +42,7 @@ def causes(result):
     return {(row["cause"], frozenset(row["cause_nmis"].split())) for row in result.rows}
 
 
+@pytest.mark.slow
 def test_each_planted_cause_is_named_on_every_row_that_it_moves(cli, write, reconcile):
     market.settle(cli, write)
     for sites, cause, nmis in PLANTED:
@@ -87,6 +88,7 @@ def test_a_file_is_read_through_the_users_mapping(cli, write, reconcile):
     assert "covers any of its days" in reconcile(text.replace("-07-", "-08-"), *mapping, code=2).err
 
 
+@pytest.mark.slow
 def test_one_participants_file_is_compared_only_for_it(cli, write, reconcile):
     market.settle(cli, write)
 
@@ -102,6 +104,7 @@ def test_one_participants_file_is_compared_only_for_it(cli, write, reconcile):
     assert "No row could be compared. Set aside, as not yours to see: 3." in outsider.err
 
 
+@pytest.mark.slow
 def test_a_day_that_the_run_lacks_is_suspected_then_confirmed(cli, write, reconcile):
     market.settle(cli, write, changed(CAFE, kwh=None))
     theirs = rm16(figures(SITES))
@@ -112,6 +115,7 @@ def test_a_day_that_the_run_lacks_is_suspected_then_confirmed(cli, write, reconc
     assert "to confirm" not in confirmed.out
 
 
+@pytest.mark.slow
 def test_a_whole_markets_own_reports_agree_until_a_day_is_dropped(cli, reconcile):
     scenarios.settle(cli, "nem-whole-market")
     for kind, options in (("rm51", ["xlsx"]), ("rm16", ["csv", "--participant", "RETAILA"])):

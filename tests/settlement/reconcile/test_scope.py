@@ -55,6 +55,7 @@ def test_aemos_documented_rm16_needs_no_map(cli):
     assert "0 of 3 rows differ" in result.err
 
 
+@pytest.mark.slow
 def test_rows_by_kind_of_meter_may_be_net_of_generation(cli, write):
     market.settle(cli, write)
 

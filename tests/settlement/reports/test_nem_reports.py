@@ -86,6 +86,7 @@ def test_money_with_no_price_is_withheld_and_never_shown_as_zero(cli, write):
     assert "Withheld for want of a price or TLF, and in no total: NDU1." in section(rows, "note")
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seed=st.integers(), most=st.tuples(st.integers(1, 900), st.integers(1, 900)))
 def test_rm16_adds_up_to_the_statement(cli, write, seed, most):
@@ -126,6 +127,7 @@ def test_rm16_is_netted_and_the_meter_data_reports_are_not(cli, write):
     )
 
 
+@pytest.mark.slow
 def test_a_parents_frmp_gets_its_childrens_meter_data_but_not_their_money(cli, write):
     market.settle(cli, write, {nmi: replace(site, lr="GLOPOOL") for nmi, site in SITES.items()})
 

@@ -98,6 +98,7 @@ def test_with_no_profile_half_hours_are_spread_evenly_and_the_run_says_so(market
     assert not notes(market, 2)
 
 
+@pytest.mark.slow
 def test_a_revised_profile_makes_every_day_of_its_readings_stale_and_old_runs_keep_theirs(market):
     points = [point(1, parent="A"), point(2, child="A"), point(3)]
     reads = [accumulation(2, 96, days=3), accumulation(3, 10, days=1)]
@@ -122,6 +123,7 @@ def test_a_revised_profile_makes_every_day_of_its_readings_stale_and_old_runs_ke
         market.cli("runs", "recompute", run)
 
 
+@pytest.mark.slow
 def test_a_profile_or_an_area_that_starts_within_a_reading_serves_all_of_it(market):
     later = DAY + timedelta(1)
     market.load(
@@ -138,6 +140,7 @@ def test_a_profile_or_an_area_that_starts_within_a_reading_serves_all_of_it(mark
     assert market.energy()[1][0] == 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_profiling_keeps_each_readings_total_and_a_tree_still_adds_up(market, monkeypatch, seed):
     monkeypatch.setenv("GATEMETER_PART_SIZE", "2")

@@ -25,6 +25,7 @@ def stale(market):
     return [(row["cause"], row["subject"]) for row in market.rows("runs", "stale")]
 
 
+@pytest.mark.slow
 def test_splitting_a_run_differently_changes_nothing(cli, monkeypatch):
     options = [*scenarios.load(cli, "nem-whole-market"), "--to", "2025-06-29"]
     cli("settle", *options)
@@ -120,6 +121,7 @@ def test_only_changes_that_matter_make_a_day_stale(mall):
     assert stale(mall) == []
 
 
+@pytest.mark.slow
 def test_a_revision_settles_only_what_changed_and_names_the_cause(mall):
     first = mall.settle("--format", "json").json["run"]
     mall.load(streams=[stream(2, 3)])
@@ -138,6 +140,7 @@ def test_a_revision_settles_only_what_changed_and_names_the_cause(mall):
         mall.cli("runs", "recompute", number)
 
 
+@pytest.mark.slow
 def test_a_chain_of_revisions_equals_settling_afresh(mall):
     mall.settle()
     for points, streams, tables in [

@@ -37,6 +37,7 @@ def test_days_settled_in_one_part_agree_with_exact_fractions(cli, write, seed):
     cli("runs", "recompute", run["run"])
 
 
+@pytest.mark.slow
 def test_a_market_planned_in_slices_agrees_with_exact_fractions(cli, write, monkeypatch):
     monkeypatch.setenv("GATEMETER_PART_SIZE", "12")
     monkeypatch.setattr(standing, "NMIS_AT_ONCE", 17)
@@ -64,6 +65,7 @@ def test_every_report_is_the_same_from_days_together_and_days_apart(cli, write):
         assert one == other, report
 
 
+@pytest.mark.slow
 def test_a_month_takes_no_more_files_than_two_days(market):
     market.load([point(1)], [stream(1, [1] * 48, day=day) for day in days(30)])
     counts = []
@@ -112,6 +114,7 @@ def test_profiled_points_keep_no_intervals_either_and_read_back_bit_for_bit(mark
     assert stored["consumption"][1, 5] == pytest.approx(96 * 3 / 480 * 1.0437)
 
 
+@pytest.mark.slow
 def test_looking_for_stale_days_reads_only_those_that_something_arrived_for(market, monkeypatch):
     market.load([point(1)], [stream(1, 1, day=day) for day in days(6)])
     for day in days(6):

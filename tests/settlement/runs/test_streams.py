@@ -55,6 +55,7 @@ def report(cli, *arguments):
     return cli("report", *arguments, "--run", 1, "--format", "csv").rows
 
 
+@pytest.mark.slow
 def test_a_declared_stream_that_did_not_arrive_withholds_its_parent_and_refuses_the_final(cli):
     case(cli, "declared-stream-missing", "meter.csv", code=1)
     gaps = {(row["date"], row["id"][-1], row["code"]) for row in report(cli, "gaps", "--detail")}
@@ -62,6 +63,7 @@ def test_a_declared_stream_that_did_not_arrive_withholds_its_parent_and_refuses_
     assert ("2025-07-06", "1", "NO-STREAM") not in gaps
 
 
+@pytest.mark.slow
 def test_the_old_meters_forward_estimate_is_not_added_to_the_new_meters_data(cli):
     case(cli, "meter-exchange-doubles", "old-meter.csv", "new-meter.csv")
     rows = report(cli, "amounts", "--from", "2025-07-07")
@@ -197,6 +199,7 @@ def test_an_estimate_ends_where_the_next_meters_readings_begin(market, suffix, e
     assert settled(market, reads=[old, new])[0] == kwh
 
 
+@pytest.mark.slow
 def test_an_estimate_does_not_fill_a_day_that_the_new_interval_meter_lacks(market):
     assert settled(market, reads=[read("11", "OLD", (-30, 60), (0, 900), quality="E")])[0] == 10
     market.load(streams=[meter("E1", "NEW", 1, day=DAY - timedelta(3))])

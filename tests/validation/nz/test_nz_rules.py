@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
@@ -258,6 +259,7 @@ def test_the_sound_market_has_no_fault(sound):
     assert audit(end=date(2039, 1, 1)).is_empty()
 
 
+@pytest.mark.slow
 def test_each_rejecting_rule_accepts_and_rejects_as_gate_and_as_audit(sound):
     cases = iter(judged(plan for _, *plans in REJECTING for plan in plans))
     for rule, _, *broken in REJECTING:

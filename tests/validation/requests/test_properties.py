@@ -88,6 +88,7 @@ def errors_by_day():
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @for_any(seed=st.integers())
 def test_no_sequence_of_accepted_requests_creates_an_error(market, seed):
@@ -106,6 +107,7 @@ def test_no_sequence_of_accepted_requests_creates_an_error(market, seed):
         transaction.set_rollback(True)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @for_any(seed=st.integers(), size=st.sampled_from([1, 3]))
 def test_a_neighbourhood_shows_what_the_whole_registry_would(market, seed, size):

@@ -3,8 +3,8 @@
 from datetime import date
 
 from gatemeter.services.imports import import_paths
+from tests.gatemeter.web.market import FARM, TODAY
 from tests.gatemeter.web.pages import HOSTILE
-from tests.gatemeter.web.tasks.market import FARM, TODAY
 from validation.models.requests import ChangeRequest
 from validation.requests import processing
 

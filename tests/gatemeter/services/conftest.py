@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tests.cluster import Cluster
-from tests.gatemeter.services.unattended.market import BRISK, DAYS, GIVEN, SCENARIO, cli_of, figures
+from tests.gatemeter.services.market import BRISK, DAYS, GIVEN, SCENARIO, cli_of, figures
 from tests.settlement.scenarios import assert_energy
 
 

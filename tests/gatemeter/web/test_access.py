@@ -12,8 +12,8 @@ from gatemeter.services.accounts.operations import create_user
 from gatemeter.web import urls
 from gatemeter.web.settlement import urls as settlement_urls
 from registry import setting_up
+from tests.gatemeter.web.market import FARM, FAULTY, MOVING, TENANT
 from tests.gatemeter.web.pages import HOSTILE, PARENT, file
-from tests.gatemeter.web.tasks.market import FARM, FAULTY, MOVING, TENANT
 
 ESCAPED = "&lt;img src=x onerror=alert(1)&gt;"
 
@@ -130,6 +130,7 @@ def answer(visitor, row, ids):
     return response, response.getvalue().decode(errors="replace")
 
 
+@pytest.mark.slow
 def test_a_role_holder_is_shown_each_page_with_markup_as_text(ids, visit):
     visitors = {name: visit(name) for name in {row.holder for row in ROWS}}
     seen = {row: answer(visitors[row.holder], row, ids) for row in ROWS}

@@ -3,8 +3,8 @@
 from datetime import date
 
 from gatemeter.services.subscriptions.models import Subscription
+from tests.gatemeter.web.market import FARM, FAULTY, FLATS, GATE, RENAMED, TODAY
 from tests.gatemeter.web.pages import HOSTILE, file
-from tests.gatemeter.web.tasks.market import FARM, FAULTY, FLATS, GATE, RENAMED, TODAY
 from validation.models.findings import Finding
 from validation.models.proposals import TniProposal
 from validation.models.requests import ChangeRequest

@@ -10,8 +10,8 @@ from gatemeter.services.accounts.operations import create_user
 from gatemeter.services.nightly import operations as nights
 from gatemeter.services.nightly.models import Night
 from registry import setting_up, unknown_codes
+from tests.gatemeter.web.market import PASSWORD
 from tests.gatemeter.web.pages import words
-from tests.gatemeter.web.tasks.market import PASSWORD
 from tests.validation.rules.test_partial_knowledge import CHILD, NMIS
 
 READINGS = "\n".join(

@@ -30,6 +30,7 @@ def latest_run():
     return Run.objects.latest("pk").pk
 
 
+@pytest.mark.slow
 def test_reports_cover_days_that_were_settled_one_at_a_time(cli, write):
     case = CASES / "nem/reconcile-week-of-nights"
     cli("import", case / "given", case / "our-meter.csv")
@@ -122,6 +123,7 @@ def market_of_one(cli, write):
     return cli("export", "nmis").out
 
 
+@pytest.mark.slow
 def test_a_refused_final_is_owed_every_night_and_made_once_its_gaps_are_filled(cli, night):
     case = CASES / "nem/final-never-remade"
     cli("import", case / "given")

@@ -23,7 +23,7 @@ from settlement import calendar
 from settlement.models.runs import Run
 from settlement.reports import catalogue
 from settlement.runs import view
-from tests.gatemeter.services.unattended.random_month import DAY, DAYS, FIRST, GIVEN, Month
+from tests.gatemeter.services.nightly.random_month import DAY, DAYS, FIRST, GIVEN, Month
 from tests.settlement.markets import CODES
 
 CSV = ("--format", "csv")

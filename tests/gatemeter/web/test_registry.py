@@ -6,8 +6,7 @@ import openpyxl
 import pytest
 
 from gatemeter.services.imports import import_paths
-from tests.gatemeter.web.pages import HOSTILE, words
-from tests.gatemeter.web.tasks.market import (
+from tests.gatemeter.web.market import (
     FARM,
     FAULTY,
     FLATS,
@@ -17,6 +16,7 @@ from tests.gatemeter.web.tasks.market import (
     TENANT,
     UNIT,
 )
+from tests.gatemeter.web.pages import HOSTILE, words
 
 
 def first_cells(page, listing):

@@ -1,8 +1,8 @@
 from django.contrib.auth.models import User
 
 from gatemeter.services.accounts.models import Token
+from tests.gatemeter.web.market import PASSWORD
 from tests.gatemeter.web.pages import HOSTILE
-from tests.gatemeter.web.tasks.market import PASSWORD
 
 NEW = "nine copper kettles"
 

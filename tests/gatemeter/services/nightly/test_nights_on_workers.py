@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.cluster import free_port, wait_until
-from tests.gatemeter.services.unattended.market import (
+from tests.gatemeter.services.market import (
     ONE_DAY,
     Api,
     cli_of,

@@ -10,11 +10,11 @@ import pytest
 import yaml
 
 from tests.cluster import BIN, DEADLINE, free_port, wait_until
-from tests.gatemeter.services.unattended.market import ONE_DAY, Api, cli_of, fetch
+from tests.gatemeter.services.market import ONE_DAY, Api, cli_of, fetch
 from tests.settlement.scenarios import assert_energy
 from tests.support import SCENARIOS, Installed
 
-ROOT = Path(__file__).parents[4]
+ROOT = Path(__file__).parents[3]
 SECRETS = {
     "POSTGRES_PASSWORD": "unused-here",
     "GATEMETER_SECRET_KEY": "a-key-for-this-test-alone-0123456789-abcdefghijklmnopqrstuvwxyz",

@@ -4,7 +4,7 @@ from gatemeter.services.accounts.models import Level
 from gatemeter.services.accounts.operations import create_user
 from registry import operations
 from registry.tables import NMIS
-from tests.gatemeter.web.tasks.market import FAULTY, FLATS, GATE, OFF_MARKET, TODAY
+from tests.gatemeter.web.market import FAULTY, FLATS, GATE, OFF_MARKET, TODAY
 from validation.models.findings import Finding
 from validation.models.requests import ChangeRequest
 

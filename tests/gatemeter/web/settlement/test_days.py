@@ -28,6 +28,7 @@ def retailer(market):
     return create_user("retailer", memberships={"RETAILA": "viewer"})
 
 
+@pytest.mark.slow
 def test_a_weeks_statement_leads_through_all_its_runs_to_a_day(retailer, visit):
     visitor = visit("retailer")
     listed = visitor.open("/statements/")

@@ -7,7 +7,7 @@ import pytest
 
 from tests import mdff
 from tests.cluster import BIN, DEADLINE, wait_until
-from tests.gatemeter.services.unattended.market import DAYS, cli_of, figures, held_mid_run, runs
+from tests.gatemeter.services.market import DAYS, cli_of, figures, held_mid_run, runs
 
 pytestmark = pytest.mark.services
 

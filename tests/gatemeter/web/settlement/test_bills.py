@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from tests.gatemeter.web.pages import HOSTILE
@@ -29,6 +30,7 @@ def test_a_bill_is_drawn_as_steps_and_kept_with_its_workbook(runs, visit):
     assert "No row could be compared" in theirs.text
 
 
+@pytest.mark.slow
 def test_missing_inputs_are_those_of_the_users_own_nmis(runs, visit):
     def subjects(user):
         rows = visit(user).open("/statements/missing/?date=2025-07-01").export("missing")

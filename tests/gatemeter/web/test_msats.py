@@ -7,8 +7,8 @@ from gatemeter.services.imports import import_paths
 from registry import installation
 from registry.tables import NMIS
 from tests.asexml import texts
+from tests.gatemeter.web.market import FAULTY, FLATS, MOVING, TODAY
 from tests.gatemeter.web.pages import HOSTILE
-from tests.gatemeter.web.tasks.market import FAULTY, FLATS, MOVING, TODAY
 from validation.models.requests import ChangeRequest
 from validation.requests import lodging, parsing
 
