@@ -7,7 +7,7 @@ from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from gatemeter.cli import console, main
-from tests.support import Installed, Result
+from tests.support import Installed, Result, number_rows_afresh
 
 hypothesis_settings.register_profile(
     "seeded",
@@ -50,6 +50,8 @@ def cli(db, capsysbinary, monkeypatch):
     """Runs a command in this process, on the test database. `code=None` accepts any exit."""
     # What a command says must not depend on how busy the machine is.
     monkeypatch.setattr(console, "SECONDS_BETWEEN_PROGRESS", math.inf)
+
+    number_rows_afresh()
 
     def run(*arguments, code=0):
         capsysbinary.readouterr()

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from django.apps import apps
+from django.core.management.color import no_style
+from django.db import connection
 
 SCENARIOS = Path(__file__).parent / "scenarios"
 CASES = Path(__file__).parent / "cases"
@@ -68,3 +71,12 @@ class Installed:
             self.command(*arguments), env=self.env, capture_output=True, timeout=600, **options
         )
         return Result(done.returncode, done.stdout, done.stderr.decode()).expect(code)
+
+
+def number_rows_afresh():
+    """A rollback leaves PostgreSQL's counters where they were, but tests ask for run 1."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "".join(connection.ops.sequence_reset_sql(no_style(), apps.get_models()))
+            )

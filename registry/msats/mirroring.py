@@ -141,7 +141,11 @@ class Mirror:
             files = Import.objects.filter(
                 change=first["change_id"], name__in={f.file for f in known}
             )
-            if first["start"] in {f.start for f in known if f.says in EXISTING} and files.exists():
+            # MSATS's own first period may have been backdated as it was written.
+            theirs = (
+                f for f in known if f.says in EXISTING or (f.says is fact.says and not f.values)
+            )
+            if first["start"] in {f.start for f in theirs} and files.exists():
                 first = None
         else:
             queued = [rows for _, rows in self.job.dated if not rows.reported]

@@ -68,7 +68,8 @@ class RunDetail(Heading):
     gaps = serializers.IntegerField()
     settled = serializers.IntegerField(required=False, help_text="Points and days.")
     notes = serializers.ListField(child=serializers.CharField(), required=False)
-    warnings = serializers.ListField(
+    warnings = serializers.IntegerField(required=False)
+    outdated = serializers.ListField(
         child=serializers.CharField(), required=False, help_text="After a retry: outdated inputs."
     )
 
@@ -116,10 +117,10 @@ class Retry(RunRoute):
     def post(self, request: Request, id: int, body: dict[str, Any]) -> Any:
         """Resume a failed or interrupted run, or accept a refused one's gaps. For operators."""
         run = queries.any_run(id)
-        warnings = billing.retry_warnings(run)
+        outdated = billing.retry_warnings(run)
         operations.retry(run, **body, user=self.user)
         start_run(id)
-        return self.described(queries.any_run(id)) | {"warnings": warnings}
+        return self.described(queries.any_run(id)) | {"outdated": outdated}
 
 
 class Adjustments(Route):

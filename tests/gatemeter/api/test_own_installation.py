@@ -33,10 +33,16 @@ def expected_of_company(row, level):
     if row.method == "GET" or viewer < 400:
         return row.operator or submitter
     looks_after_data = row.statuses == OPERATORS and "today=" not in row.call
+    looks_after_data |= row.call.endswith("/record/")  # As importing MSATS's answer would.
     names_nobody = row.statuses[0] == submitter < 400 or row.call.startswith("POST uploads")
     if level == Level.SUBMITTER and (looks_after_data or names_nobody):
         return row.operator or submitter
     return 403
+
+
+def shows_as_it_should(row, body):
+    """It sends only its own requests to MSATS, and has lodged none."""
+    return ((row.shows or "") in body) != row.call.endswith("export-lodged/")
 
 
 @pytest.mark.parametrize("level", Level)
@@ -45,7 +51,7 @@ def test_the_companys_users_see_everything_and_its_submitters_look_after_the_dat
         f"{row.call}: {response.status_code} {response.body[:200]}"
         for row, response in answers(f"company-{level}")
         if response.status_code != expected_of_company(row, level)
-        or (response.status_code < 400 and (row.shows or "") not in response.body)
+        or (response.status_code < 400 and not shows_as_it_should(row, response.body))
     ]
     assert not wrong, "\n".join(wrong)
 

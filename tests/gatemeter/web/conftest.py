@@ -8,6 +8,7 @@ from django.core.cache import caches
 from gatemeter.services import clock
 from tests.gatemeter.web.market import build
 from tests.gatemeter.web.pages import Visitor
+from tests.support import number_rows_afresh
 
 MADE_BY_MIGRATION = ("contenttypes.ContentType", "auth.Permission")
 
@@ -47,6 +48,7 @@ def built_once(db, kept_markets, tmp_path, tmp_path_factory):
             shutil.copytree(files, tmp_path / "stored")
             for model, records in rows.items():
                 _insert(model, records)
+            number_rows_afresh()
             return answer
         answer = build(tmp_path)
         files = shutil.copytree(tmp_path / "stored", tmp_path_factory.mktemp("kept") / "stored")
