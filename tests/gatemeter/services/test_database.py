@@ -1,9 +1,10 @@
 import re
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
-import pytest
-from django.db import connection
+from tests.support import Installed
 
 
 def described(database):
@@ -18,9 +19,11 @@ def described(database):
     return found | {"applied": set(database.execute("SELECT app, name FROM django_migrations"))}
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL always runs the migrations")
-def test_a_new_home_is_what_the_migrations_would_have_made(db, migrated_home):
-    connection.ensure_connection()
-    with closing(sqlite3.connect(migrated_home / "gatemeter.sqlite3")) as new:
-        assert described(new) == described(connection.connection)
+def test_a_new_home_is_what_the_migrations_would_have_made(migrated_home, tmp_path):
+    env = Installed(tmp_path).env | {"DJANGO_SETTINGS_MODULE": "gatemeter.settings"}
+    subprocess.run([sys.executable, "-m", "django", "migrate", "-v0"], env=env, check=True)
+    with (
+        closing(sqlite3.connect(migrated_home / "gatemeter.sqlite3")) as new,
+        closing(sqlite3.connect(tmp_path / "gatemeter.sqlite3")) as migrated,
+    ):
+        assert described(new) == described(migrated)

@@ -39,6 +39,7 @@ def test_compose_has_no_default_for_a_secret(secret):
         composed({name: value for name, value in SECRETS.items() if name != secret})
 
 
+@pytest.mark.slow
 def test_djangos_deployment_checks_are_clean_behind_tls(tmp_path):
     command = [sys.executable, ROOT / "manage.py", "check", "--deploy", "--fail-level", "WARNING"]
     done = subprocess.run(command, env=Installed(tmp_path, **SITE).env, capture_output=True)

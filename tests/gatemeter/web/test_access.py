@@ -174,6 +174,7 @@ def test_no_page_takes_a_post_without_its_csrf_token(db):
         assert client.post(address).status_code == 403, address
 
 
+@pytest.mark.slow
 def test_an_empty_registry_says_what_to_do_next(db, visit):
     create_user("operator", operator=True)
     operator = visit("operator")
@@ -183,6 +184,7 @@ def test_an_empty_registry_says_what_to_do_next(db, visit):
     assert "Choose New request" in operator.open("/requests/").text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [HOSTILE, "9" * 30, "9999-12-31"])
 def test_a_bad_address_is_never_a_server_error(ids, visit, value):
     lists = ("nmis", "requests", "findings", "members", "changes", "notifications")

@@ -67,6 +67,7 @@ def provisional(result):
     return set(result.points.filter("provisional", "settled")["id"])
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(trees(whole=False))
 def test_any_nesting_with_any_gaps_agrees_with_exact_fractions(top):
@@ -75,6 +76,7 @@ def test_any_nesting_with_any_gaps_agrees_with_exact_fractions(top):
         assert figures(result, period) == near(exact(top, period))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(trees(whole=True))
 def test_allocated_energy_adds_up_to_the_gateways(top):

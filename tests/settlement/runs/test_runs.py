@@ -153,6 +153,7 @@ def test_a_chain_of_revisions_equals_settling_afresh(mall):
         mall.cli("runs", "recompute", number)
 
 
+@pytest.mark.slow
 def test_transfers_prices_and_computed_ufe_are_each_named_as_causes(mall):
     bulk = point(7, classification="BULK", tni="NTA1", frmp="GRID")
     mall.load([bulk], [stream(7, 2)]).settle()

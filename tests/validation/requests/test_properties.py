@@ -140,6 +140,7 @@ def test_a_neighbourhood_shows_what_the_whole_registry_would(market, seed, size)
         transaction.set_rollback(True)
 
 
+@pytest.mark.slow
 def test_a_batch_gives_the_verdicts_that_its_requests_get_alone(market, monkeypatch):
     monkeypatch.setattr(judging, "CASES_PER_PASS", 25)
     chance = random.Random(1)

@@ -192,6 +192,7 @@ def test_a_fix_covers_the_faults_own_days_and_is_withheld_if_the_gate_refuses(
     assert "no one-request fix" in cli(*asked, code=1).err
 
 
+@pytest.mark.slow
 def test_new_zealands_findings_have_fixes_too(cli, write):
     given = SCENARIOS / "nz-appendix-a/given"
     icps = read_csv(given / "icps.csv")

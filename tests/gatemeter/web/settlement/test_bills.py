@@ -11,6 +11,7 @@ from tests.support import CASES
 BILL = (CASES / "layouts/mms_energy_transaction.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_bill_is_drawn_as_steps_and_kept_with_its_workbook(runs, visit):
     parent = visit("parent")
     page = parent.post("/reconcile/", file=SimpleUploadedFile(HOSTILE, BILL), tolerance="0.001")

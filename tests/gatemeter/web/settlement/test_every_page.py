@@ -62,6 +62,7 @@ def test_a_companys_users_are_shown_what_an_operator_is(runs, visit, level):
     assert shown(colleague, f"/explain/{PARENT}/") == (200, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_own", [False, True])
 def test_a_user_with_no_participant_sees_no_point(runs, visit, is_own):
     if is_own:

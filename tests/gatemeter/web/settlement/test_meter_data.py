@@ -102,6 +102,7 @@ def test_only_an_operator_withdraws_an_import(runs, visit):
     assert "already been withdrawn" in operator.post(record.address).text
 
 
+@pytest.mark.slow
 def test_the_calendar_counts_the_active_meters_that_the_viewer_may_read(runs, visit):
     parent, rival = visit("parent"), visit("rival")
     partial = nem12(details(PARENT, configuration="E1B1"), day(on="20250702"))
@@ -118,6 +119,7 @@ def test_the_calendar_counts_the_active_meters_that_the_viewer_may_read(runs, vi
     assert "data begins on 1 Jul 2025" in parent.open(CALENDAR).follow("Earlier").text
 
 
+@pytest.mark.slow
 def test_a_gateway_is_complete_under_either_of_its_names(runs, visit):
     owner, gateway = visit("owner"), "SYL0112KIPT"
     assert state_on(owner, "2025-07-01", gateway, "nz") == "actual"

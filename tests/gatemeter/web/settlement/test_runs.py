@@ -114,6 +114,7 @@ def test_a_report_heeds_its_options_and_the_viewer(runs, visit):
     assert "none of the days" in rival.open(f"{energy}&first=2026-01-01").text
 
 
+@pytest.mark.slow
 def test_an_rm16_is_reconciled_within_a_tolerance(runs, visit):
     operator, parent = visit("operator"), visit("parent")
     rm16 = parent.bytes_of(f"/runs/{runs.nem}/reports/?kind=rm16").decode()
