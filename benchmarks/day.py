@@ -20,10 +20,11 @@ PEER_NMIS = 2_500
 NMIS_IN_8M_VALUES = 13_889
 
 
-def peer(script: str, *arguments: object) -> Timed:
+def peer(script: str, *arguments: object, whole: bool = False) -> Timed:
+    """Its start-up counts only with `whole`: on a sample, it would distort the rate."""
     done = timing.process([sys.executable, PEERS / script, *arguments])
     seconds, out = done.out.split("\n", 1)
-    return Timed(float(seconds), done.peak, out)
+    return Timed(done.seconds if whole else float(seconds), done.peak, out)
 
 
 def _netting(market: Market) -> Timed:

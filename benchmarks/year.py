@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from benchmarks import server, sites, timing
 from benchmarks.bench import Bench
@@ -18,12 +19,12 @@ VISITS = 5
 
 
 def _netting(site: Site) -> Timed:
-    return peer("nemreader_netting.py", site.standing, site.meter_file)
+    return peer("nemreader_netting.py", site.standing, site.meter_file, whole=True)
 
 
-def _settling(empty: Home, site: Site, *, priced: bool) -> Timed:
+def _settling(empty: Home, site: Site, *priced: Path) -> Timed:
     home = empty.copy(site.folder.name + "-home")
-    files = [site.standing, site.meter_file, *([site.priced] if priced else [])]
+    files = [site.standing, site.meter_file, *priced]
     return home("import", *files) + home("settle", *DAYS)
 
 
@@ -31,7 +32,9 @@ def beside_peer(bench: Bench) -> Iterator[Result]:
     empty = Home(bench.work / "empty").emptied()
     for name, periods, least in (("half-hourly", 48, 3), ("five-minute, with prices", 288, 10)):
         site = sites.year(bench.work, nmis=40, periods=periods)
-        settling = partial(_settling, empty, site, priced=periods == 288)
+        settling = partial(
+            _settling, empty, site, *site.priced.glob("prices*") if periods == 288 else ()
+        )
         settling()
         home = Home(bench.work / f"{site.folder.name}-home")
         check_against_peer(home, site.table(), _netting(site), days=sites.DAYS)
@@ -46,7 +49,7 @@ def beside_peer(bench: Bench) -> Iterator[Result]:
 
 def reading(bench: Bench) -> Iterator[Result]:
     site = sites.year(bench.work, nmis=40, periods=48)
-    _settling(Home(bench.work / "empty").emptied(), site, priced=True)
+    _settling(Home(bench.work / "empty").emptied(), site, site.priced)
     home = Home(bench.work / f"{site.folder.name}-home")
     reports = {kind: partial(home, "report", kind, *DAYS, "--format", "csv") for kind in REPORTS}
     for kind, took in timing.alternate(reports, rounds=bench.rounds).items():

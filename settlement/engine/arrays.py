@@ -1,5 +1,7 @@
 """Array types, sums and rounding that both markets use."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,43 +21,48 @@ VALUES_IN_CACHE = ROWS_IN_CACHE * 288 * 2
 def sum_by(values: NDArray, group: Positions, size: int, *, skip_nan: bool = False) -> Floats:
     """Each group's rows added in their order, so a group's sum does not depend on the others.
 
-    Rows of group NONE are left out. Groups with the same number of rows are summed together, a few
-    at a time so that they stay in the processor's cache.
+    Rows of group NONE are left out.
     """
     total = np.zeros((size, values.shape[1]))
     rows, counts, starts = _sorted_into(group, size)
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        step = max(VALUES_IN_CACHE // (count * max(values.shape[1], 1)), 1)
-        for first in range(0, len(alike), step):
-            groups = alike[first : first + step]
-            block = values[rows[starts[groups, None] + np.arange(count)]]
-            total[groups] = (_zeroed(block) if skip_nan else block).sum(axis=1)
+    for groups, count in _alike(counts, rows_at_once=VALUES_IN_CACHE // max(values.shape[1], 1)):
+        block = values[rows[starts[groups, None] + np.arange(count)]]
+        total[groups] = (_zeroed(block) if skip_nan else block).sum(axis=1)
     return total
 
 
-def exact_sum_by(values: Floats, group: Positions, size: int) -> Floats:
+def exact_sum_by(
+    values: Floats, group: Positions, size: int, *, into: Floats | None = None
+) -> Floats:
     """Sums as a coarse and a fine half, shaped (2, size, columns). NaN counts as nothing.
 
     Each half lies on a grid on which floats add without rounding, for up to 16 million rows and
     30 TWh a column. So the halves can be added, or taken away again, in any order and any
     grouping with the same result. Add the two together last.
     """
-    halves = np.zeros((2, size, values.shape[1]))
+    halves = np.zeros((2, size, values.shape[1])) if into is None else into
     # Most points generate nothing.
     rows, counts, starts = _sorted_into(np.where(values.any(axis=1), group, NONE), size)
-    for number in np.flatnonzero(counts):
-        members = rows[starts[number] : starts[number] + counts[number]]
-        for first in range(0, len(members), ROWS_IN_CACHE):
-            block = _zeroed(values[members[first : first + ROWS_IN_CACHE]])
+    for groups, count in _alike(counts, rows_at_once=ROWS_IN_CACHE):
+        for first in range(0, count, ROWS_IN_CACHE):
+            members = starts[groups, None] + np.arange(first, min(first + ROWS_IN_CACHE, count))
+            block = _zeroed(values[rows[members]])
             coarse = block + COARSE
             coarse -= COARSE
             block -= coarse
             block += FINE
             block -= FINE
-            halves[0, number] += coarse.sum(axis=0)
-            halves[1, number] += block.sum(axis=0)
+            halves[0, groups] += coarse.sum(axis=1)
+            halves[1, groups] += block.sum(axis=1)
     return halves
+
+
+def _alike(counts: Positions, *, rows_at_once: int) -> Iterator[tuple[Positions, int]]:
+    """Groups with the same count of rows, a few at a time so that they stay in the cache."""
+    for count in sorted(set(counts.tolist()) - {0}):
+        groups, step = np.flatnonzero(counts == count), max(rows_at_once // count, 1)
+        for first in range(0, len(groups), step):
+            yield groups[first : first + step], count
 
 
 def _sorted_into(group: Positions, size: int) -> tuple[Positions, Positions, Positions]:
@@ -83,7 +90,7 @@ def or_zero(values: Floats) -> Floats:
 def row_totals(values: Floats) -> Floats:
     totals = values.sum(axis=1)
     partial = np.isnan(totals)
-    totals[partial] = np.nansum(values[partial], axis=1)
+    totals[partial] = _zeroed(values[partial]).sum(axis=1)
     return totals
 
 

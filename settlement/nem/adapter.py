@@ -70,10 +70,10 @@ class NemAdapter(Adapter[Days, Day]):
             provisional_energy=result.provisional | incomplete,
             incomplete=incomplete,
         ).hstack(_coarseness(points, read.index))
-        totals = Totals.of(points, settled).with_figures()
+        totals = Totals.of(points, settled)
         on_saps = workings.flags(totals.keys, standing.ON_SAPS)
         lines, unpriced = amounts.work_out(
-            points, totals.only(on_saps), loaded, amounts.Prices(first, last, pins)
+            points, totals.with_figures(on_saps), loaded, amounts.Prices(first, last, pins)
         )
         found = problems.find(worked, points, index, rules=pins.get("rules", 1))
         return Computed(
@@ -81,7 +81,7 @@ class NemAdapter(Adapter[Days, Day]):
             {"consumption": settled.consumption, "generation": settled.generation},
             gaps.joined([found, unpriced]),
             {
-                "totals": totals.only(~on_saps).to_frame(),
+                "totals": totals.with_figures(~on_saps).to_frame(),
                 "kinds": finishing.kinds_of(points),
                 "amounts": lines,
             },

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from settlement.engine.arrays import NONE, Flags, Floats, Positions, exact_sum_by, sum_by
+from settlement.engine.arrays import (
+    NONE,
+    Flags,
+    Floats,
+    Positions,
+    any_by_row,
+    exact_sum_by,
+    sum_by,
+)
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
 
@@ -25,7 +33,7 @@ COLUMNS = [
 
 @dataclass(frozen=True)
 class Totals:
-    """`sums` is shaped (keys, COLUMNS, intervals). `count` is of the points that had a figure."""
+    """`sums` is shaped (COLUMNS, keys, intervals). `count` is of the points that had a figure."""
 
     keys: pl.DataFrame
     sums: Floats
@@ -33,33 +41,29 @@ class Totals:
     @classmethod
     def of(cls, points: pl.DataFrame, settled: Flows) -> "Totals":
         keys, group = numbered(points, KEYS)
-        present = ~np.isnan(settled.consumption)
-        sums = [
-            *exact_sum_by(settled.consumption, group, keys.height),
-            *exact_sum_by(settled.generation, group, keys.height),
-            sum_by(present, group, keys.height),
-        ]
-        return cls(keys, np.stack(sums, axis=1))
+        sums = np.zeros((len(COLUMNS), keys.height, INTERVALS))
+        exact_sum_by(settled.consumption, group, keys.height, into=sums[:2])
+        exact_sum_by(settled.generation, group, keys.height, into=sums[2:4])
+        sums[4] = sum_by(~np.isnan(settled.consumption), group, keys.height)
+        return cls(keys, sums)
 
     @classmethod
     def from_frame(cls, frame: pl.DataFrame) -> "Totals":
         columns = [frame[name].to_numpy().reshape(-1, INTERVALS) for name in COLUMNS]
-        return cls(frame.select(KEYS), np.stack(columns, axis=1))
+        return cls(frame.select(KEYS), np.stack(columns))
 
     def to_frame(self) -> pl.DataFrame:
         return self.keys.with_columns(
-            series(name, self.sums[:, position]) for position, name in enumerate(COLUMNS)
+            series(name, sums) for name, sums in zip(COLUMNS, self.sums, strict=True)
         )
 
     def plus(self, other: "Totals", sign: int = 1) -> "Totals":
-        both = Totals(pl.concat([self.keys, other.keys]), np.vstack([self.sums, sign * other.sums]))
+        both = Totals(pl.concat([self.keys, other.keys]), np.hstack([self.sums, sign * other.sums]))
         return both.by(KEYS).with_figures()
 
-    def with_figures(self) -> "Totals":
-        return self.only(np.asarray(self.count.any(axis=1)))
-
-    def only(self, kept: Flags) -> "Totals":
-        return self if kept.all() else Totals(self.keys.filter(kept), self.sums[kept])
+    def with_figures(self, among: Flags | bool = True) -> "Totals":
+        kept = any_by_row(self.count > 0) & among
+        return self if kept.all() else Totals(self.keys.filter(kept), self.sums.compress(kept, 1))
 
     def by(self, columns: list[str]) -> "Totals":
         keys, group = numbered(self.keys, columns)
@@ -67,20 +71,19 @@ class Totals:
 
     def within(self, group: Positions, size: int) -> "Totals":
         """Sums for numbered groups of rows, without keys."""
-        flat = sum_by(self.sums.reshape(-1, len(COLUMNS) * INTERVALS), group, size)
-        return Totals(pl.DataFrame(), flat.reshape(size, len(COLUMNS), INTERVALS))
+        return Totals(pl.DataFrame(), np.stack([sum_by(sums, group, size) for sums in self.sums]))
 
     @property
     def consumption(self) -> Floats:
-        return self.sums[:, 0] + self.sums[:, 1]
+        return self.sums[0] + self.sums[1]
 
     @property
     def generation(self) -> Floats:
-        return self.sums[:, 2] + self.sums[:, 3]
+        return self.sums[2] + self.sums[3]
 
     @property
     def count(self) -> Floats:
-        return self.sums[:, 4]
+        return self.sums[4]
 
 
 def numbered(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, Positions]:

@@ -116,7 +116,7 @@ class Batch:
         entries: dict[int, Entry], values: list[Decimal | None], stamps: list[int | None]
     ) -> tuple[Counter[Origin], Entry | None]:
         """Returns how many values each file changed, and an entry that lost to a newer one."""
-        changers: Counter[Origin] = Counter()
+        changers: list[Origin] = []
         outdated = None
         for interval, entry in entries.items():
             at, differs = interval - 1, entry.value != values[interval - 1]
@@ -125,10 +125,10 @@ class Batch:
                 outdated = outdated or (entry if differs else None)
             elif differs:
                 values[at], stamps[at] = entry.value, stamp
-                changers[entry.origin] += 1
+                changers.append(entry.origin)
             elif stamp is not None:
                 stamps[at] = stamp
-        return changers, outdated
+        return Counter(changers), outdated
 
 
 def _first(entries: dict[int, Entry]) -> Origin:
