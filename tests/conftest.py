@@ -22,12 +22,14 @@ hypothesis_settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whatever starts a browser or the installed command is slow."""
+    """Whatever starts a browser or the installed command is slow, and the same on any database."""
     for item in items:
         if item.path.parent.name == "browser":
             item.add_marker(pytest.mark.browser)
         if item.path.parent.name == "browser" or "migrated_home" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+        if {"db", "transactional_db"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.database)
 
 
 def pytest_collection_finish():

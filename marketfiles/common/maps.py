@@ -179,7 +179,7 @@ class Mapper:
             if saved := self.recall(cells):
                 message = f"the {saved.kind} mapping saved for these headings"
                 if absent := [n for n in saved.constants if fold(n) not in map(fold, given)]:
-                    message += f" needs a value set for {', '.join(absent)}"
+                    message += f" needs a value set for {', '.join(sorted(absent))}"
                     raise InputError(message, file=sheet, line=line)
                 warnings.add(f"read with {message}", file=sheet, line=line)
                 return ColumnMap(saved.kind, saved.columns, given, line)

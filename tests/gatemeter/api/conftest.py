@@ -1,9 +1,7 @@
 import json
-import shutil
 from decimal import Decimal
 
 import pytest
-from django.apps import apps
 from django.contrib.auth.models import User
 from django.core.cache import caches
 from django.test import Client
@@ -11,8 +9,6 @@ from django.test import Client
 from gatemeter.services import clock
 from gatemeter.services.accounts.operations import create_token
 from tests.gatemeter.api import market as sample
-
-MADE_BY_MIGRATION = ("contenttypes.ContentType", "auth.Permission")
 
 
 @pytest.fixture(autouse=True)
@@ -22,26 +18,14 @@ def fixed_day(monkeypatch, settings):
     caches["local"].clear()
 
 
-@pytest.fixture(scope="session")
-def kept_market():
-    return {}
+def _build(folder):
+    return sample.build(folder / "given")
 
 
 @pytest.fixture
-def market(db, kept_market, tmp_path, tmp_path_factory):
-    """The ids in `sample`. It is built once, and its rows and files are copied for later tests."""
-    if not kept_market:
-        ids = sample.build(tmp_path / "given")
-        files = shutil.copytree(tmp_path / "stored", tmp_path_factory.mktemp("market") / "stored")
-        models = [m for m in apps.get_models() if m._meta.label not in MADE_BY_MIGRATION]
-        rows = {model: list(model._base_manager.all()) for model in models}
-        kept_market.update(ids=ids, files=files, rows=rows)
-    else:
-        shutil.copytree(kept_market["files"], tmp_path / "stored")
-        for model, rows in kept_market["rows"].items():
-            if rows:
-                model._base_manager.bulk_create(rows)
-    return kept_market["ids"]
+def market(built_once):
+    """The ids in `sample`."""
+    return built_once(_build)
 
 
 class Api:

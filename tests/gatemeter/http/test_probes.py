@@ -1,6 +1,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from django.db import OperationalError
 from django.test import Client
 
@@ -8,6 +9,7 @@ from gatemeter.services.monitoring import checks
 from gatemeter.web.account import doors
 
 
+@pytest.mark.slow
 def test_a_silent_service_holds_up_only_one_readiness_probe(monkeypatch):
     asked, answers = threading.Event(), threading.Event()
 

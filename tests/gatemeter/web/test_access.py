@@ -142,6 +142,7 @@ def test_a_role_holder_is_shown_each_page_with_markup_as_text(ids, visit):
             assert "unsafe" not in response["Content-Security-Policy"], row
 
 
+@pytest.mark.slow
 def test_an_unrelated_participant_is_shown_only_what_is_public(ids, visit):
     outsider = visit("outsider")
     seen = {row: answer(outsider, row, ids) for row in ROWS}

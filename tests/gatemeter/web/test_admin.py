@@ -35,6 +35,7 @@ def test_what_requests_change_is_not_in_the_admin():
     assert not any(site.is_registered(table.model) for table in SUBJECT_TABLES)
 
 
+@pytest.mark.slow
 def test_every_table_lists_and_adds_but_never_deletes(market, visit):
     operator, enm = visit("operator"), visit("enm")
     for model in site._registry:

@@ -2,6 +2,8 @@
 
 from datetime import date
 
+import pytest
+
 from gatemeter.services.imports import import_paths
 from tests.gatemeter.web.market import FARM, TODAY
 from tests.gatemeter.web.pages import HOSTILE
@@ -9,6 +11,7 @@ from validation.models.requests import ChangeRequest
 from validation.requests import processing
 
 
+@pytest.mark.slow
 def test_a_meter_is_found_shown_and_changed_only_by_its_nmis_role_holders(market, visit, write):
     import_paths([write("meters.csv", f"nmi,serial,model\n{FARM},0052992,{HOSTILE}\n")])
     page = visit("dnsp").open(visit("dnsp").client.get("/search/?q=52992").url)

@@ -255,6 +255,7 @@ def test_a_limit_refuses_by_name(read, monkeypatch, variable, message):
     assert message in refusal(read, CLEAN)[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 2**32), st.sampled_from([48, 96, 288]), st.integers(900, 9000))
 def test_what_is_written_reads_back_the_same_wherever_chunks_fall(read, seed, periods, chunk):

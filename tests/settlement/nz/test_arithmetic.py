@@ -88,6 +88,7 @@ def test_allocated_energy_adds_up_to_the_gateways(top):
     assert not gaps(result)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.tuples(*(trees(whole=True, prefix=name) for name in "ABC")))
 def test_allocated_energy_adds_up_to_the_grids_across_a_balancing_area(locals):

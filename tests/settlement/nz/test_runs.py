@@ -110,6 +110,7 @@ def test_a_change_makes_the_day_stale_and_a_revision_takes_it_up(cli, write, rev
     assert report(cli, "energy", "--run", first, columns="consumption_kwh")[0] == "7.303200"
 
 
+@pytest.mark.slow
 def test_half_a_day_of_gateway_volumes_settles_half_and_stops_a_final_run(cli, write):
     settle(cli, "nz-appendix-a")
     morning = "".join(f"SYL0112KIPT,2025-07-01,,{p},consumption,1\n" for p in range(1, 25))

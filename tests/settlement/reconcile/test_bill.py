@@ -83,6 +83,7 @@ def test_two_causes_of_energy_have_their_own_dollars(cli, write, reconcile):
     assert [row["dollars"] for row in causes] == steps(days, Terms(ufe=D(0)), child, both)[1:]
 
 
+@pytest.mark.slow
 def test_versions_signs_days_and_strangers(cli, write, reconcile):
     days = bills.settle(cli, write)
     right = Terms().by_interval(days, version=2)

@@ -54,6 +54,7 @@ def test_each_planted_cause_is_named_on_every_row_that_it_moves(cli, write, reco
     assert "a DLF of 1.02 (a factor of LOW)" in half_hourly.out
 
 
+@pytest.mark.slow
 def test_two_causes_on_one_row_are_both_named(cli, write, reconcile):
     market.settle(cli, write)
     rows = reconcile(rm16(figures(changed(KIOSK, changed(SHOP, end=""), status="A")))).rows
@@ -62,6 +63,7 @@ def test_two_causes_on_one_row_are_both_named(cli, write, reconcile):
     assert parent["cause_nmis"] == f"{SHOP} {KIOSK}"
 
 
+@pytest.mark.slow
 def test_a_difference_that_nothing_explains_is_said_to_be_so(cli, write, reconcile):
     market.settle(cli, write)
     totals = figures(SITES)
@@ -128,6 +130,7 @@ def test_a_whole_markets_own_reports_agree_until_a_day_is_dropped(cli, reconcile
     reconcile(shorter, "--from", "2025-06-30", code=0)
 
 
+@pytest.mark.slow
 def test_a_months_file_is_not_short_of_the_weeks_at_its_edges(cli, write, reconcile):
     days = [date(2025, 1, 31) + timedelta(n) for n in range(30)]
     streams = [markets.stream(1, [1] * 48, day=day) for day in days]
@@ -141,6 +144,7 @@ def test_a_months_file_is_not_short_of_the_weeks_at_its_edges(cli, write, reconc
     assert "2025-02-28" in {row["date"] for row in reconcile(rm16("2025-02-27")).rows}
 
 
+@pytest.mark.slow
 def test_an_rm51_without_one_end_user_names_it(cli, write, reconcile):
     unit, home, farm = "4001000007", "4001000008", "4001000009"
     kwh = {nmi: market.readings(nmi, (3, 1)) for nmi in (unit, home, farm)}

@@ -17,6 +17,7 @@ def settle(cli, *days):
         cli("settle", "--from", f"2025-07-{day}", "--to", f"2025-07-{day}")
 
 
+@pytest.mark.slow
 def test_days_settled_one_at_a_time_are_all_compared(cli):
     settle(cli, "06", "07", "08")
     result = cli("reconcile", NIGHTS / "rm16.csv", *CSV, code=1)

@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 from settlement.models.runs import Run
 from settlement.runs import operations, results, staleness
 from tests.settlement.markets import DAY, nmi, point, prices, stream
@@ -21,6 +23,7 @@ def changes(market, *options):
     ]
 
 
+@pytest.mark.slow
 def test_each_day_has_its_own_change_price_cause_and_earlier_run(market):
     points = [point(1, parent="A"), point(2, child="A", frmp="SAPSGEN")]
     streams = [stream(n, kwh, day=day) for day in DAYS for n, kwh in ((1, 10), (2, 1))]

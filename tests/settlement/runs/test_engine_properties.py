@@ -87,6 +87,7 @@ def net(pairs):
     return sum(pair[0] - pair[1] for pair in pairs if pair)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(trees(gaps=True))
 def test_settlement_by_difference_agrees_with_exact_fractions(points):

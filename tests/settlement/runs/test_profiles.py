@@ -38,6 +38,7 @@ def notes(market, number):
     return market.gaps().get((nmi(number), "SPREAD-EVENLY"), "")
 
 
+@pytest.mark.slow
 def test_an_accumulation_reading_is_shared_by_its_datastreams_profile_or_else_nslp(market):
     # NSLP adds up to 480 + 1,440, and the controlled load's to 10 + 30.
     market.load(

@@ -100,6 +100,7 @@ def test_steps_that_overlap_or_repeat_leave_one_result_and_no_stray_file(mall, m
     assert mall.energy()[1] == (4320, 0, 432)
 
 
+@pytest.mark.slow
 def test_only_changes_that_matter_make_a_day_stale(mall):
     mall.settle()
     mall.load(
@@ -210,6 +211,7 @@ def explained(market, number, *options):
     return market.cli(*call, "--format", "json").json, market.cli(*call).out
 
 
+@pytest.mark.slow
 def test_explain_traces_a_parent_from_its_file_to_the_dollar(mall):
     mall.load(streams=[stream(3, 1, "B1")]).settle()
     data, text = explained(mall, 1, "--interval", 5)

@@ -175,6 +175,7 @@ def test_both_meters_of_one_suffix_are_in_the_readings_and_in_rm17(market):
     assert market.rows("report", "rm17")[0]["QualityFlags"] == "A" * 288
 
 
+@pytest.mark.slow
 def test_registers_come_before_streams_and_a_net_suffix_names_none(market):
     data = [meter("E1", "M", 1, lists="E1B1")]
     assert settled(market, streams=data, registered="N1") == (48, {"NO-STREAM"})

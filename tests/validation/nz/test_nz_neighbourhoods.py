@@ -2,6 +2,8 @@
 
 import random
 
+import pytest
+
 from registry import queries
 from registry.tables import ICPS, NSPS, SECONDARY_NETWORKS
 from tests.validation.nz import market
@@ -59,6 +61,7 @@ def faults_of(plans):
     return [{fault for v in case.verdicts for fault in v.errors + v.warnings} for case in cases]
 
 
+@pytest.mark.slow
 def test_a_neighbourhood_gives_the_verdict_that_the_whole_registry_would(
     sound, tmp_path, monkeypatch
 ):

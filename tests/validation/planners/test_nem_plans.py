@@ -15,6 +15,7 @@ def who(requests):
     return [(request["code"], request["initiator"], request["nmi"]) for request in requests]
 
 
+@pytest.mark.slow
 def test_nmis_move_onto_a_saps_and_back_to_where_they_were(carry_out, shown):
     assert who(carry_out(*ONTO)) == [
         (5050, "CNRGYP", HOUSE),

@@ -23,6 +23,7 @@ def findings(cli, day="2025-09-01"):
     return {(row["rule"], row["subject"]) for row in rows}
 
 
+@pytest.mark.slow
 def test_ending_a_network_hands_its_tenants_and_inner_networks_to_the_parent(
     sound, cli, carry_out, shown
 ):
@@ -35,6 +36,7 @@ def test_ending_a_network_hands_its_tenants_and_inner_networks_to_the_parent(
     assert findings(cli) == set()
 
 
+@pytest.mark.slow
 def test_an_ended_network_is_brought_back_by_undoing_its_plan(sound, cli, carry_out):
     before = [cli("export", kind).out for kind in ("nsps", "icps")]
     carry_out("nz-end", "BBB0011MALL", "--decommission")
@@ -43,6 +45,7 @@ def test_an_ended_network_is_brought_back_by_undoing_its_plan(sound, cli, carry_
     assert [cli("export", kind).out for kind in ("nsps", "icps")] == before
 
 
+@pytest.mark.slow
 def test_a_sale_ends_the_old_nsp_and_moves_every_icp(sound, cli, carry_out, shown):
     carry_out("nz-sale", "BBB0011MALL", "--to", "shed")
     assert nsps(cli, "BBB0011") == [

@@ -78,6 +78,7 @@ def test_a_table_has_a_row_for_each_datastream(cli, write, lodge):
     ]
 
 
+@pytest.mark.slow
 def test_each_fault_is_named(lodge):
     lodge(3001, meters=[METER])
     for code, changes, fault in [

@@ -30,6 +30,7 @@ def test_an_nmi_needs_an_active_datastream_only_where_any_are_loaded(cli, write)
     assert found(cli, "NMI-NO-DATASTREAM") == [ONE]
 
 
+@pytest.mark.slow
 def test_readings_from_a_meter_that_is_not_in_place_are_found_until_replaced(cli, write):
     listed = ("findings", "list")
     meters = f"nmi,serial,from,to,status\n{ONE},77,,2025-07-09,C\n{ONE},77,2025-07-10,,R\n"

@@ -65,6 +65,7 @@ def test_the_exit_code_follows_the_findings_that_are_shown(cli, market):
     assert "not one of FRMP" in cli("sdq", "--role", "boss", code=2).err
 
 
+@pytest.mark.slow
 def test_looking_ahead_dates_the_faults_that_recorded_changes_will_cause(cli, market, set_dlf):
     set_dlf("BL0A", "2025-10-01", "2025-10-31", nmi="4001000010")
     coming = ("SAPS-DLF", "4001000010")
@@ -90,6 +91,7 @@ def test_a_resolved_finding_ends_on_the_last_day_that_it_held(market, set_dlf):
     assert (mended.state, mended.last_day) == ("resolved", date(2025, 7, 31))
 
 
+@pytest.mark.slow
 def test_a_finding_is_seen_acknowledged_resolved_and_reopened(cli, market, set_dlf):
     def life():
         found = finding("SAPS-DLF", WRONG_DLF)

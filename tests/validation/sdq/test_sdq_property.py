@@ -50,6 +50,7 @@ def errors_by_day():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_no_sequence_of_accepted_requests_creates_an_error(db, write, seed):
     import_paths([GIVEN, write("operator.csv", "participant,role\nNEMMCO,NEMM\n")])

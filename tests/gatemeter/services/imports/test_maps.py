@@ -109,7 +109,7 @@ def test_a_mapping_is_found_again_by_its_headings_but_its_constants_are_asked_fo
     cli("import", write("sites.csv", SITES), *options())
     later = write("later.csv", "TOWN,Street,Site,Notes,Node\nHay,2 Low St,4001000020,,NDU1\n")
 
-    assert "needs a value set for from" in cli("import", later, code=2).err
+    assert "set for classification, dlf, from, status" in cli("import", later, code=2).err
     assert "mapping saved" in cli("import", later, *options(maps=[])).err
     assert periods(cli, "nmi", "tni")[1] == "4001000020,NDU1"
 

@@ -57,6 +57,7 @@ def readings(*days, value="1"):
     return mdff.nem12(mdff.details(), *(mdff.day(value, on=day) for day in days))
 
 
+@pytest.mark.slow
 def test_both_markets_go_from_the_inbox_to_runs_and_a_second_night_repeats_none(cli, night, tray):
     for scenario in (ONE_DAY, "nz-appendix-a"):
         shutil.copytree(SCENARIOS / scenario / "given", tray / scenario)
@@ -70,6 +71,7 @@ def test_both_markets_go_from_the_inbox_to_runs_and_a_second_night_repeats_none(
     assert Run.objects.count() == 2
 
 
+@pytest.mark.slow
 def test_days_are_settled_once_ended_and_again_once_stale(cli, night, tray, settings):
     settings.GATEMETER_SETTLE_FROM = date(2025, 6, 27)
     cli("import", SCENARIOS / ONE_DAY / "given" / "nmis.csv")
@@ -87,6 +89,7 @@ def test_days_are_settled_once_ended_and_again_once_stale(cli, night, tray, sett
     ]
 
 
+@pytest.mark.slow
 def test_the_calendars_runs_are_made_once_even_after_missed_nights(night, tray, settings):
     """The week ends on Saturday 5 July. 5 business days on is the 11th, and 18 is the 30th."""
     settings.GATEMETER_SETTLE_FROM = date(2025, 7, 5)

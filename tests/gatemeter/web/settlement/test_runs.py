@@ -70,6 +70,7 @@ def test_a_final_run_with_gaps_shows_them_and_no_figures_until_they_are_accepted
     assert "Nothing" in accepted.follow(PARENT).text
 
 
+@pytest.mark.slow
 def test_new_data_makes_a_day_stale_and_its_revision_names_the_cause(runs, visit):
     operator, parent = visit("operator"), visit("parent")
     assert "first run of its days" in parent.open(f"/runs/{runs.nem}/compare/").text

@@ -5,6 +5,8 @@ At a TLF of 0.9871 and $100/MWh it is paid $996.971. The first parent alone pays
 
 from datetime import date
 
+import pytest
+
 from gatemeter.web.settlement import sums
 from gatemeter.web.settlement.explaining import starts
 from registry import operations
@@ -14,6 +16,7 @@ from settlement.runs.operations import settle
 from tests.gatemeter.web.pages import CHILD, PARENT, RESIDUAL_ICP
 
 
+@pytest.mark.slow
 def test_a_statement_leads_to_a_tni_an_nmi_a_day_and_an_interval(runs, visit):
     listed = visit("parent").open("/statements/")
     week = ["RETAILA", "Week 27 of 2025", "1 Jul 2025", "1 Jul 2025"]
