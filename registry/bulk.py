@@ -22,6 +22,8 @@ def frame_of(queryset: models.QuerySet, schema: Mapping[str, pl.DataType]) -> pl
     sql = f"WITH wanted ({', '.join(names)}) AS ({sql}) SELECT {as_text} FROM wanted"
     read = _copy_out if connection.vendor == "postgresql" else _fetch
     texts = read(sql, parameters, dict.fromkeys(schema, pl.String()))
+    if texts.is_empty():
+        return pl.DataFrame(schema=schema)
     return texts.with_columns(
         _from_text(pl.col(name), dtype) for name, dtype in schema.items() if dtype != pl.String
     )

@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 # Options of glibc's mallopt(3). The second value is the most that it accepts.
 M_TRIM_THRESHOLD, KEPT_BYTES = -1, 256 << 20
 M_MMAP_THRESHOLD, LARGEST_KEPT_ARRAY = -3, 32 << 20
-# Python's own 700 has it look through a large table's rows again and again while they are read.
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -34,8 +33,12 @@ def tuned() -> Iterator[None]:
 def has_started() -> None:
     """Modules last as long as the process, so the collector need never look through them."""
     gc.freeze()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
+
+
+def collect_seldom() -> None:
+    """Spares the rows of a large table many looks. The longer pauses would not suit a server."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _leave(exits: list[SystemExit]) -> None:

@@ -17,6 +17,7 @@ from marketfiles.common.output import printable
 
 # These choose their own home or must find the database as it is, so they set Django up themselves.
 SELF_STARTING = {"demo", "restore"}
+IN_BULK = {"import", "settle", "report"}
 
 
 def run(name: str, arguments: list[str], *, own_process: bool) -> None:
@@ -24,6 +25,8 @@ def run(name: str, arguments: list[str], *, own_process: bool) -> None:
         app = _prepared(name, arguments)
         if own_process:  # Typer calls this once it has imported its own parser.
             app.callback(help=commands.SUMMARY)(process.has_started)
+            if name in IN_BULK:
+                process.collect_seldom()
         app(arguments, prog_name="gatemeter")
     except InputError as error:
         _fail(*error.problems.lines())
