@@ -18,6 +18,13 @@ def settled_in_process(tmp_path_factory):
         yield alone
 
 
+@pytest.fixture(scope="module")
+def migrated(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("migrated")) as cluster:
+        cluster.run("migrate")
+        yield cluster
+
+
 @pytest.fixture
 def cluster(settled_in_process, tmp_path):
     """A copy of that market, with a Redis of its own and no worker yet."""

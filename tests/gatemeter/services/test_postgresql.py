@@ -32,13 +32,6 @@ with locks.attempt("job"):
 """
 
 
-@pytest.fixture(scope="module")
-def migrated(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("migrated")) as cluster:
-        cluster.run("migrate")
-        yield cluster
-
-
 @pytest.fixture
 def cluster(migrated, tmp_path):
     with Cluster(tmp_path, like=migrated, REDIS_URL="") as copy:

@@ -23,13 +23,6 @@ print("queued", broker.queue_length(), "cached", cache.get("calls"))
 ALL_WELL = "queued 1 cached 7\n"
 
 
-@pytest.fixture(scope="module")
-def migrated(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("migrated")) as cluster:
-        cluster.run("migrate")
-        yield cluster
-
-
 @pytest.fixture
 def cluster(migrated, tmp_path):
     with Cluster(tmp_path, like=migrated, GATEMETER_SWEEP_SECONDS="1") as copy:
