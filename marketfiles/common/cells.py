@@ -36,6 +36,10 @@ class Cell:
         """This type, having seen a whole column."""
         return self
 
+    def plain(self, texts: pl.Series) -> pl.Series | None:
+        """What `parse` would give for each, if all are written so simply that Polars can tell."""
+        return None
+
 
 @dataclass(frozen=True)
 class Text(Cell):
@@ -127,6 +131,7 @@ class Number(Cell):
     """An exact decimal of up to nine places, from `least` to `most`."""
 
     dtype = pl.Decimal(24, 9)
+    places: ClassVar[int] = 9
     least: Decimal = Decimal(-(10**12))
     most: Decimal = Decimal(10**12)
     mark: str | None = None
@@ -135,12 +140,24 @@ class Number(Cell):
         value = numbers.parse_number(text, mark=self.mark, small=self.most < 1000)
         if not self.least <= value <= self.most:
             raise ValueError(f"{quoted(text)} is outside {self.least:,f} to {self.most:,f}")
-        return value.quantize(Decimal("1e-9"), ROUND_HALF_UP)
+        return value.quantize(Decimal(1).scaleb(-self.places), ROUND_HALF_UP)
 
     def fitted(self, texts: Sequence[str], *, delimiter: str | None) -> Self:
         if delimiter is None and not any("," in text for text in texts):
             return self
         return replace(self, mark=numbers.decimal_mark(texts, delimiter=delimiter))
+
+    def plain(self, texts: pl.Series) -> pl.Series | None:
+        if not texts.str.contains(rf"^-?[0-9]{{1,12}}(\.[0-9]{{1,{self.places}}})?$").all():
+            return None
+        values = texts.cast(self.dtype)
+        try:
+            for at in {values.arg_min(), values.arg_max()}:
+                if at is not None:
+                    self.parse(texts[at])
+        except ValueError:
+            return None
+        return values
 
 
 @dataclass(frozen=True)

@@ -280,6 +280,8 @@ class TableReader:
         if column.required and written.has_nulls():
             excused = pl.col("_graced") & column.blank_if_reported
             self._fault(texts.filter(name.is_null(), ~excused), pl.lit(f"{column.name} is blank"))
+        if (plain := column.cell.plain(written)) is not None:
+            return plain
         distinct = written.drop_nulls().unique()
         cell = column.cell.fitted(distinct.to_list(), delimiter=self.sheet.delimiter)
         if cell.dtype.is_temporal() and dates.may_be_month_first(distinct):

@@ -1,19 +1,19 @@
 """AEMO's regional prices, from a PRICE_AND_DEMAND file or the TRADING PRICE table of an MMS one."""
 
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from decimal import Decimal
-from functools import cache, lru_cache
-from itertools import chain, islice, pairwise
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import Any
+
+import polars as pl
 
 from marketfiles.common import limits
 from marketfiles.common.cells import Code, Number, Text
 from marketfiles.common.errors import InputError, Problems, quoted
 from marketfiles.common.layouts import Column, Layout, fold
-from marketfiles.common.moments import parse_moment
+from marketfiles.common.moments import NEM_TIME, parse_moment
 from marketfiles.common.sheets import ROWS_ABOVE_HEADER, Row, Sheet, judging_the_last, read_sheets
 from marketfiles.common.sources import Source
 from marketfiles.nem import mms
@@ -24,10 +24,12 @@ PER_HALF_HOUR = 6
 # A spreadsheet holds a time as a fraction of a day, which is seldom exact.
 SECONDS_OF_SLACK = 5
 MOST_LINES_NAMED = 10
-AS_AEMO_WRITES = re.compile(r"([0-9]{4}/[0-9]{2}/[0-9]{2}) ((?:[01][0-9]|2[0-3]):[0-5][05]):00")
+AS_AEMO_WRITES = r"^20[0-9]{2}/[0-9]{2}/[0-9]{2} ([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]$"
+DAY_SECONDS, INTERVAL_SECONDS = 86_400, 300
+AHEAD_OF_UTC = NEM_TIME.utcoffset(None).seconds
 EXPORTED = {"region", "settlementdate", "rrp"}
 PRICE = Number(least=Decimal(-(10**6)), most=Decimal(10**6))
-Parser = Callable[[str], Any]
+INTERVAL, DAY = pl.col("interval"), pl.col("day")
 
 LAYOUT = Layout(
     "prices",
@@ -45,21 +47,6 @@ LAYOUT = Layout(
 )
 
 
-class Price(NamedTuple):
-    """One five-minute interval, numbered from 1. `stamp` is when AEMO last changed it, if known."""
-
-    region: str
-    day: date
-    interval: int
-    price: Decimal
-    line: int
-    stamp: datetime | None = None
-
-
-def is_price_header(cells: Sequence[str]) -> bool:
-    return not LAYOUT.missing(cells)
-
-
 def holds_prices(rows: Sequence[Sequence[str]]) -> bool:
     """Judges a sheet by its first rows. They do not show what tables an MMS file holds."""
     return not any(map(mms.is_header, rows)) and any(map(_heads_prices, rows))
@@ -73,8 +60,12 @@ def _heads_prices(cells: Sequence[str]) -> bool:
 
 def read_prices(
     source: Source, *, warnings: Problems, strict: bool = False
-) -> list[tuple[str, list[Price]]]:
-    """Each sheet's name and prices. A half-hourly price becomes six five-minute ones."""
+) -> list[tuple[str, pl.DataFrame]]:
+    """Each sheet's name and prices. A half-hourly price becomes six five-minute ones.
+
+    A row has a `region`, `day`, `interval` from 1, `price` and `line`. Its `stamp` is when AEMO
+    last changed it, in Unix seconds, if known.
+    """
     limits.TABLE_FILE.check(source.size, file=source.name)
     found, problems = [], Problems()
     for sheet in read_sheets(source, warnings):
@@ -97,47 +88,78 @@ class _Reader:
         self.delimiter = sheet.delimiter
         self.problems = problems
         self.deviations = deviations
+        self.malformed: list[tuple[int, str]] = []
 
-    def read(self, rows: Iterator[Row]) -> list[Price]:
-        records = list(self._settled(self._records(rows)))
-        written = list({fields["rrp"] for _, fields in records})
-        parsers: dict[str, Parser] = {
-            "region": cache(_not_blank(Code().parse)),
-            "settlementdate": _not_blank(_interval_ending),
-            "rrp": cache(_not_blank(PRICE.fitted(written, delimiter=self.delimiter).parse)),
-        }
-        prices = []
-        region, ending, price = parsers.values()
-        for line, fields in records:
-            try:
-                where, (day, interval) = region(fields["region"]), ending(fields["settlementdate"])
-                stamp = _stamp(fields.get("lastchanged"))
-                prices.append(Price(where, day, interval, price(fields["rrp"]), line, stamp))
-            except ValueError:
-                self._name_faults(line, fields, parsers)
-        by_line = dict(records)
-        self._refuse_month_first(prices, by_line)
-        self._refuse_dispatch_prices(prices, by_line)
-        return self._in_five_minutes(prices)
+    def read(self, rows: Iterator[Row]) -> pl.DataFrame:
+        records = self._settled(pl.concat(self._records(rows)))
+        written = records["rrp"]
+        price = PRICE.plain(written)
+        if price is None:
+            fitted = PRICE.fitted(written.unique().to_list(), delimiter=self.delimiter)
+            price = self._parsed(records, "rrp", fitted.parse, PRICE.dtype)
+        ending = _as_aemo_writes(records["settlementdate"])
+        usual = (ending % INTERVAL_SECONDS == 0).fill_null(False)
+        if not usual.all():
+            others = self._parsed(records.filter(~usual), "settlementdate", _ending, pl.Int64())
+            ending = ending.scatter((~usual).arg_true(), others)
+        stamp = _as_aemo_writes(records["lastchanged"])
+        if not (known := stamp.is_not_null() | (records["lastchanged"] == "")).all():
+            others = _each_once(records["lastchanged"].filter(~known), _stamp, pl.Int64())
+            stamp = stamp.scatter((~known).arg_true(), others)
+        # A stamp marks its interval's end, so midnight closes the day before.
+        start = ending - INTERVAL_SECONDS + AHEAD_OF_UTC
+        prices = records.with_columns(
+            region=self._parsed(records, "region", Code().parse, pl.String()),
+            day=(start // DAY_SECONDS).cast(pl.Date),
+            interval=start % DAY_SECONDS // INTERVAL_SECONDS + 1,
+            price=price,
+            stamp=stamp,
+        ).drop_nulls(["region", "day", "price"])
+        for line, message in sorted(self.malformed, key=lambda fault: fault[0]):
+            self._fault(message, line)
+        self._refuse_month_first(prices)
+        self._refuse_dispatch_prices(prices)
+        return self._in_five_minutes(
+            prices.select("region", "day", "interval", "price", "line", "stamp")
+        )
 
-    def _name_faults(self, line: int, fields: dict[str, str], parsers: dict[str, Parser]) -> None:
-        for name, parse in parsers.items():
+    def _parsed(
+        self, records: pl.DataFrame, name: str, parse: Callable[[str], Any], dtype: pl.DataType
+    ) -> pl.Series:
+        """A column's values, null where one is malformed."""
+        faults = {"": "it is blank"}
+
+        def or_none(text: str) -> Any:
             try:
-                parse(fields[name])
+                return parse(text) if text else None
             except ValueError as error:
-                self._fault(f"{name.upper()}: {error}", line)
+                faults[text] = str(error)
+                return None
 
-    def _records(self, rows: Iterator[Row]) -> Iterator[tuple[int, dict[str, str]]]:
-        """The price rows, by column name. Files joined end to end bring a header each."""
+        values = _each_once(records[name], or_none, dtype)
+        for line, text in records.filter(values.is_null()).select("line", name).rows():
+            self.malformed.append((line, f"{name.upper()}: {faults[text]}"))
+        return values
+
+    def _records(self, rows: Iterator[Row]) -> Iterator[pl.DataFrame]:
+        """The price rows, a header at a time. Files joined end to end bring one each."""
         columns: dict[str, int] = {}
         tables: dict[str, None] = {}
-        width, seen, cut_short, ended = 0, False, None, True
-        for line, cells in rows:
-            mark = cells[0].strip().upper()
+        under: list[Row] = []
+        width, cut_short, ended = 0, None, True
+        # A row that starts as the last price row did, and is as wide, needs no other look.
+        lead, usual = 1, None
+        for row in rows:
+            line, cells = row
+            if cells[:lead] == usual and len(cells) == width:
+                under.append(row)
+                cut_short = None
+                continue
+            mark, usual, heading = cells[0].strip().upper(), None, None
             if mms.is_header(cells):
                 tables[mms.table_name(cells)], ended = None, False
                 if mms.table_name(cells) == MMS_TABLE:
-                    columns, width, seen = self._columns(line, cells, skip=4), len(cells), True
+                    heading = self._columns(line, cells, skip=mms.PREFIX)
             elif tables and mark == "C":
                 ended = "endofreport" in map(fold, cells)
             elif tables and mark == "D" and mms.table_name(cells) != MMS_TABLE:
@@ -145,7 +167,7 @@ class _Reader:
             elif (not columns or mark.startswith(("REGION", "SETT", "RRP", "TOTAL", "PER"))) and (
                 _heads_prices(cells)
             ):
-                columns, width, seen = self._columns(line, cells), len(cells), True
+                heading = self._columns(line, cells)
             elif not columns and tables:
                 self._fault("this row comes before the header of the price table", line)
             elif "".join(cells[width:]).strip() and columns:
@@ -153,10 +175,16 @@ class _Reader:
             elif columns:
                 cut_short = line if len(cells) == columns["rrp"] + 1 < width else None
                 cells += [""] * (width - len(cells))
-                yield line, {name: cells[at].strip(" \t\xa0\u200b") for name, at in columns.items()}
+                under.append(row)
+                lead = mms.PREFIX if tables else 1
+                usual = cells[:lead]
+            if heading and (heading, len(cells)) != (columns, width):
+                yield _by_column(under, columns)
+                columns, width, under = heading, len(cells), []
+        yield _by_column(under, columns)
         if cut_short and self.delimiter and not (tables and ended):
             self._fault("the file stops at this row's price, so it looks cut short", cut_short)
-        if not seen:
+        if not columns:
             held = quoted(", ".join(tables), most=200)
             self._fault(f"is an MMS file with no TRADING PRICE table. It holds {held}", None)
         elif not ended:
@@ -176,29 +204,23 @@ class _Reader:
             raise InputError(f"column {twice.upper()} is there twice", file=self.file, line=line)
         return dict(named)
 
-    def _settled(
-        self, records: Iterator[tuple[int, dict[str, str]]]
-    ) -> Iterator[tuple[int, dict[str, str]]]:
-        others, interventions, unsure = [], [], []
-        for line, fields in records:
-            if fields.get("periodtype", "").upper() not in ("", "TRADE"):
-                others.append(line)
-            elif _is_set(fields.get("intervention", "")):
-                interventions.append(line)
-            else:
-                firm = _is_firm(fields.get("price_status", ""))
-                if not firm or _is_set(fields.get("invalidflag", "")):
-                    unsure.append(line)
-                yield line, fields
-        if interventions:
-            message = "an intervention run's prices do not settle, and were left out"
-            self._deviation(message, interventions)
-        if unsure:
+    def _settled(self, records: pl.DataFrame) -> pl.DataFrame:
+        def holds(name: str, judge: Callable[[str], bool]) -> pl.Series:
+            return _each_once(records[name], judge, pl.Boolean())
+
+        other = holds("periodtype", lambda text: text.upper() not in ("", "TRADE"))
+        intervention = holds("intervention", _is_set) & ~other
+        unsure = holds("price_status", lambda text: fold(text) not in ("", "firm"))
+        unsure = (unsure | holds("invalidflag", _is_set)) & ~other & ~intervention
+        if lines := records["line"].filter(intervention).to_list():
+            self._deviation("an intervention run's prices do not settle, and were left out", lines)
+        if lines := records["line"].filter(unsure).to_list():
             message = "prices are not firm or are marked invalid, so AEMO may yet revise them"
-            self._deviation(message, unsure)
-        if others:
-            message = f"{len(others):,} rows whose PERIODTYPE is not TRADE were left out"
-            self.deviations.add(message, file=self.file, line=others[0])
+            self._deviation(message, lines)
+        if lines := records["line"].filter(other).to_list():
+            message = f"{len(lines):,} rows whose PERIODTYPE is not TRADE were left out"
+            self.deviations.add(message, file=self.file, line=lines[0])
+        return records.filter(~other & ~intervention)
 
     def _deviation(self, message: str, lines: list[int]) -> None:
         rest = len(lines) - MOST_LINES_NAMED
@@ -207,115 +229,101 @@ class _Reader:
         noun = "lines" if len(lines) > 1 else "line"
         self.deviations.add(f"{message}: {noun} {named}", file=self.file, line=lines[0])
 
-    def _refuse_dispatch_prices(
-        self, prices: list[Price], records: dict[int, dict[str, str]]
-    ) -> None:
+    def _refuse_dispatch_prices(self, prices: pl.DataFrame) -> None:
         """Only `export prices` rightly has five-minute rows then: each half hour's, six times."""
-        half_hours: dict[tuple[str, date, int], dict[int, Price]] = defaultdict(dict)
-        for price in prices:
-            if price.day < FIVE_MINUTES_FROM:
-                number, place = divmod(price.interval - 1, PER_HALF_HOUR)
-                half_hours[price.region, price.day, number][place] = price
-        for held in half_hours.values():
-            early = [price for place, price in held.items() if place < PER_HALF_HOUR - 1]
-            repeated = len(held) == PER_HALF_HOUR and len({p.price for p in held.values()}) == 1
-            if early and not (repeated and records[early[0].line].keys() == EXPORTED):
-                self._fault(
-                    "five-minute prices before October 2021 are dispatch prices, and the half "
-                    "hour's trading price is what settled. Import that month's PRICE_AND_DEMAND "
-                    "file, or the TRADING PRICE table",
-                    early[0].line,
-                )
-                return
-
-    def _refuse_month_first(self, prices: list[Price], records: dict[int, dict[str, str]]) -> None:
-        """Up to the 12th both orders are valid dates, but only one lets the days follow on."""
-        for one, following in pairwise(prices):
-            if following.interval != 288:
-                continue
-            written = records[following.line]["settlementdate"]
-            a_month_on = (one.day.year, one.day.month + 1)
-            ended_on = following.day + timedelta(days=1)
-            if (
-                one.interval in (282, 287)
-                and (ended_on.year, ended_on.month, ended_on.day) == (*a_month_on, one.day.day)
-                and not written[:4].isdecimal()
-            ):
-                cause = f"{quoted(written)} looks month-first. Dates are read day-first"
-                self._fault(f"SETTLEMENTDATE: {cause}", following.line)
-                return
-
-    def _in_five_minutes(self, prices: list[Price]) -> list[Price]:
-        days: dict[tuple[str, date], list[Price]] = defaultdict(list)
-        for price in prices:
-            days[price.region, price.day].append(price)
-        spread, late = [], []
-        for (_, day), group in days.items():
-            intervals = {price.interval for price in group}
-            half_hourly = all(interval % PER_HALF_HOUR == 0 for interval in intervals) and (
-                day < FIVE_MINUTES_FROM or len(intervals) == 48
+        early = INTERVAL % PER_HALF_HOUR != 0
+        repeated = (INTERVAL.n_unique() == PER_HALF_HOUR) & (pl.col("price").n_unique() == 1)
+        half_hours = (
+            prices.filter(DAY < FIVE_MINUTES_FROM)
+            .group_by("region", "day", half_hour=(INTERVAL - 1) // PER_HALF_HOUR)
+            .agg(pl.col("line").filter(early).min(), exported=repeated & pl.col("exported").all())
+        )
+        if line := half_hours.filter(~pl.col("exported")).select(pl.min("line")).item():
+            self._fault(
+                "five-minute prices before October 2021 are dispatch prices, and the half "
+                "hour's trading price is what settled. Import that month's PRICE_AND_DEMAND "
+                "file, or the TRADING PRICE table",
+                line,
             )
-            if not half_hourly:
-                spread += group
-                continue
-            late += group[:1] if day >= FIVE_MINUTES_FROM else []
-            spread += [
-                Price(p.region, day, p.interval - back, p.price, p.line, p.stamp)
-                for p in group
-                for back in range(PER_HALF_HOUR)
-            ]
-        if late:
+
+    def _refuse_month_first(self, prices: pl.DataFrame) -> None:
+        """Up to the 12th both orders are valid dates, but only one lets the days follow on."""
+        midnights = prices.select("line", "settlementdate", "day", before=DAY.shift()).filter(
+            prices.select((INTERVAL == 288) & INTERVAL.shift().is_in([282, 287])).to_series()
+        )
+        for line, written, day, before in midnights.rows():
+            ended_on = day + timedelta(days=1)
+            a_month_on = (before.year, before.month + 1, before.day)
+            if ended_on.timetuple()[:3] == a_month_on and not written[:4].isdecimal():
+                cause = f"{quoted(written)} looks month-first. Dates are read day-first"
+                self._fault(f"SETTLEMENTDATE: {cause}", line)
+                return
+
+    def _in_five_minutes(self, prices: pl.DataFrame) -> pl.DataFrame:
+        on_half_hours = (INTERVAL % PER_HALF_HOUR == 0).all()
+        half_hourly = (
+            prices.group_by("region", "day")
+            .agg(pl.min("line"), on_half_hours=on_half_hours, intervals=INTERVAL.n_unique())
+            .filter("on_half_hours", (DAY < FIVE_MINUTES_FROM) | (pl.col("intervals") == 48))
+        )
+        if half_hourly.is_empty():
+            return prices
+        if line := half_hourly.filter(DAY >= FIVE_MINUTES_FROM).select(pl.min("line")).item():
             message = "half-hourly prices after September 2021: each was used for six intervals"
-            self.deviations.add(message, file=self.file, line=late[0].line)
-        return spread
+            self.deviations.add(message, file=self.file, line=line)
+        covered = half_hourly.select("region", "day", covers=PER_HALF_HOUR)
+        first = INTERVAL + 1 - pl.col("covers").fill_null(1)
+        return (
+            prices.join(covered, on=["region", "day"], how="left", maintain_order="left")
+            .with_columns(interval=pl.int_ranges(first, INTERVAL + 1))
+            .explode("interval")
+            .drop("covers")
+        )
 
     def _fault(self, message: str, line: int | None) -> None:
         self.problems.add(message, file=self.file, line=line)
 
 
-def _not_blank(parse: Parser) -> Parser:
-    def parse_filled(text: str) -> Any:
-        if not text:
-            raise ValueError("it is blank")
-        return parse(text)
+def _by_column(rows: list[Row], columns: dict[str, int]) -> pl.DataFrame:
+    """The layout's columns as text, blank where the header has none such."""
+    texts = pl.DataFrame({"line": [line for line, _ in rows]}, {"line": pl.Int64}).with_columns(
+        pl.Series(name, [cells[columns[name]] for _, cells in rows], pl.String)
+        if name in columns
+        else pl.lit("").alias(name)
+        for name in (column.name for column in LAYOUT.columns if column.name != "totaldemand")
+    )
+    return texts.with_columns(
+        pl.col(pl.String).str.strip_chars(" \t\xa0\u200b"), exported=columns.keys() == EXPORTED
+    )
 
-    return parse_filled
+
+def _each_once(texts: pl.Series, parse: Callable[[str], Any], dtype: pl.DataType) -> pl.Series:
+    if (distinct := texts.unique()).is_empty():
+        return pl.Series(dtype=dtype)
+    values = pl.Series([parse(text) for text in distinct], dtype=dtype)
+    return texts.replace_strict(distinct, values, return_dtype=dtype)
 
 
-@lru_cache(maxsize=64)
-def _is_firm(status: str) -> bool:
-    return fold(status) in ("", "firm")
-
-
-@lru_cache(maxsize=64)
 def _is_set(flag: str) -> bool:
     return flag.upper().strip("0.,") not in ("", "N", "NO", "FALSE")
 
 
-def _interval_ending(text: str) -> tuple[date, int]:
-    """A stamp marks its interval's end, so midnight closes the day before."""
-    if (usual := AS_AEMO_WRITES.fullmatch(text)) and (interval := _intervals_until(usual[2])):
-        return _day(usual[1]), interval
-    end = parse_moment(text)
-    seconds = end.hour * 3600 + end.minute * 60 + end.second
-    interval = round(seconds / 300)
-    if abs(seconds - interval * 300) > SECONDS_OF_SLACK:
+def _as_aemo_writes(texts: pl.Series) -> pl.Series:
+    """Unix seconds, or null for a time that is written in any other way."""
+    local = texts.str.to_datetime("%Y/%m/%d %H:%M:%S", strict=False).dt.epoch("s")
+    return (local - AHEAD_OF_UTC).set(~texts.str.contains(AS_AEMO_WRITES), None)
+
+
+def _ending(text: str) -> int:
+    seconds = int(parse_moment(text).timestamp())
+    ending = round(seconds / INTERVAL_SECONDS) * INTERVAL_SECONDS
+    if abs(seconds - ending) > SECONDS_OF_SLACK:
         raise ValueError(f"{quoted(text)} is not the end of a five-minute interval")
-    return (end.date(), interval) if interval else (end.date() - timedelta(days=1), 288)
+    return ending
 
 
-@cache
-def _intervals_until(clock: str) -> int:
-    return int(clock[:2]) * 12 + int(clock[3:]) // 5
-
-
-@lru_cache(maxsize=64)
-def _day(text: str) -> date:
-    return parse_moment(text).date()
-
-
-def _stamp(text: str | None) -> datetime | None:
+def _stamp(text: str) -> int | None:
     try:
-        return parse_moment(text) if text else None
+        return int(parse_moment(text).timestamp())
     except ValueError:  # It only settles a tie, which without it is refused.
         return None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
@@ -22,11 +22,9 @@ STATUSES = {CURRENT: "current", REMOVED: "removed", ACTIVE: "active", INACTIVE: 
 class Quantity(Number):
     """Rounded as it will be stored, so that importing it again changes nothing."""
 
+    places = 5
     least: Decimal = Decimal(0)
     most: Decimal = Decimal(10**9)
-
-    def parse(self, text: str) -> Any:
-        return super().parse(text).quantize(Decimal("1e-5"), ROUND_HALF_UP)
 
 
 @dataclass(frozen=True)

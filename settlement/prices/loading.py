@@ -1,7 +1,6 @@
 """Imports and exports regional prices and UFE factors."""
 
 import os
-from collections.abc import Iterator
 from datetime import timedelta
 
 import polars as pl
@@ -18,7 +17,7 @@ from registry.loaders import ImportJob, Loader
 from registry.tables.nem import REGION
 from settlement.models.prices import DaySeries
 from settlement.prices import queries, series
-from settlement.prices.operations import Batch, Entry, Key, Origin
+from settlement.prices.operations import Batch, Origin
 
 UFE_FACTORS = Layout(
     "ufe_factors",
@@ -53,18 +52,13 @@ class PriceLoader(SeriesLoader):
     def read(self, source: Source) -> None:
         sheets = prices.read_prices(source, warnings=self.job.warnings, strict=self.job.strict)
         for name, found in sheets:
-            origin = Origin(source, name)
-            regions = self._regions(name, found)
-            entries = (
-                ((regions[p.region], p.day), p.interval, Entry(p.price, p.stamp, origin, p.line))
-                for p in found
-                if p.region in regions
-            )
-            self.batch.add(origin, entries)
+            subject = pl.col("region").replace_strict(self._regions(name, found), default=None)
+            entries = found.with_columns(subject=subject, value="price").drop_nulls("subject")
+            self.batch.add(Origin(source, name), entries)
 
-    def _regions(self, file: str, found: list[prices.Price]) -> dict[str, str]:
+    def _regions(self, file: str, found: pl.DataFrame) -> dict[str, str]:
         regions = {}
-        for written, line in {price.region: price.line for price in reversed(found)}.items():
+        for written, line in found.group_by("region").agg(pl.min("line")).sort("line").rows():
             try:
                 regions[written] = REGION.parse(written)
             except ValueError:
@@ -99,17 +93,11 @@ class UfeFactorLoader(SeriesLoader):
                 for value in sorted(set(table.frame["DataType"]) - {rm.RM43_TYPE}):
                     shown = f"DataType {value} was read as {mapping[value]}"
                     self.job.warnings.add(shown, file=table.name)
-            origin = Origin(source, table.name)
-            self.batch.add(origin, _rm43_entries(rows, origin))
+            self.batch.add(Origin(source, table.name), _rm43_entries(rows))
 
     def read_table(self, source: Source, table: Table) -> None:
-        origin = Origin(source, table.name)
-        rows = table.frame.select("line", "local_area", "date", "interval", "factor")
-        entries = (
-            ((area, day), interval, Entry(factor, None, origin, line))
-            for line, area, day, interval, factor in rows.iter_rows()
-        )
-        self.batch.add(origin, entries)
+        names = {"local_area": "subject", "date": "day", "factor": "value"}
+        self.batch.add(Origin(source, table.name), table.frame.rename(names))
         warn_of_half_hours(table, self.job.warnings)
 
 
@@ -128,13 +116,19 @@ def _why_not_loaded(kinds: set[str]) -> str:
     return "is an RM report of meter data, which cannot be loaded. Import the NEM12 or NEM13 file"
 
 
-def _rm43_entries(rows: pl.DataFrame, origin: Origin) -> Iterator[tuple[Key, int, Entry]]:
-    columns = rows.select("line", "LocalArea", "SettlementDate", "CreationDT", "values")
-    for line, area, day, stamp, factors in columns.iter_rows():
-        covered = series.INTERVALS // len(factors)
-        for at in range(series.INTERVALS):
-            if (factor := factors[at // covered]) is not None:
-                yield (area, day), at + 1, Entry(factor, stamp, origin, line)
+def _rm43_entries(rows: pl.DataFrame) -> pl.DataFrame:
+    """A half hour's factor serves each of its intervals."""
+    covered = series.INTERVALS // pl.col("values").list.len()
+    intervals = pl.int_ranges(0, series.INTERVALS)
+    entries = rows.select(
+        "line",
+        subject="LocalArea",
+        day="SettlementDate",
+        stamp=pl.col("CreationDT").dt.epoch("s"),
+        interval=pl.int_ranges(1, series.INTERVALS + 1),
+        value=pl.col("values").list.gather(intervals // covered),
+    )
+    return entries.explode("interval", "value").drop_nulls("value")
 
 
 def intervals_of(kind: str) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from marketfiles.nz import published
 from registry.loaders import ImportJob
 from settlement.models.prices import DaySeries
 from settlement.prices.loading import SeriesLoader, intervals_of
-from settlement.prices.operations import Batch, Entry, Origin
+from settlement.prices.operations import Batch, Origin
 
 
 class FinalPriceLoader(SeriesLoader):
@@ -32,13 +32,9 @@ class FinalPriceLoader(SeriesLoader):
 
     def read_table(self, source: Source, table: Table) -> None:
         published.refuse_absent_periods(table)
-        origin = Origin(source, table.name)
         rows = table.frame.select("line", *(c.name for c in table.layout.columns if c.required))
-        entries = (
-            ((poc, day), period, Entry(price, None, origin, line))
-            for line, day, period, poc, price in rows.iter_rows()
-        )
-        self.batch.add(origin, entries)
+        rows.columns = ["line", "day", "interval", "subject", "value"]
+        self.batch.add(Origin(source, table.name), rows)
 
 
 def export_final_prices() -> pl.DataFrame:

@@ -1,23 +1,36 @@
 """Stores prices and UFE factors. A change adds a version of its day, and nothing is overwritten."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date, datetime
-from decimal import Decimal
-from typing import NamedTuple
 
+import polars as pl
 from django.db.models import Q
 
 from marketfiles.common.errors import Problems
 from marketfiles.common.sources import Source
+from registry import bulk
 from registry.loaders import ImportJob
 from registry.merging import Counts
 from settlement.models.prices import DaySeries
-from settlement.prices import queries, series
+from settlement.prices import queries
+from settlement.prices.series import EXACT, INTERVALS, as_text
 
 # A region or local area, and a day.
-Key = tuple[str, date]
+KEY = ["subject", "day"]
+CELL = [*KEY, "interval"]
+# One interval's value. `stamp` is when the market made it, in Unix seconds, where the file says.
+ENTRY = pl.Schema(
+    {
+        "subject": pl.String,
+        "day": pl.Date,
+        "interval": pl.Int64,
+        "value": EXACT,
+        "stamp": pl.Int64,
+        "line": pl.Int64,
+    }
+)
+STORED = {"subject": pl.String(), "day": pl.Date(), "held": pl.String(), "held_at": pl.String()}
+VALUE, STAMP = pl.col("value"), pl.col("stamp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,125 +39,140 @@ class Origin:
     name: str
 
 
-class Entry(NamedTuple):
-    """One interval's value. `stamp` is when the market made it, where the file says."""
-
-    value: Decimal
-    stamp: datetime | None
-    origin: Origin
-    line: int
-
-
 @dataclass
 class Batch:
     """One import's values of one kind. The result does not depend on the order of its files."""
 
     kind: DaySeries.Kind
     log_kind: str
-    origins: dict[Origin, set[Key]] = field(default_factory=dict)
-    days: dict[Key, dict[int, Entry]] = field(default_factory=lambda: defaultdict(dict))
-    rivals: list[tuple[Key, int, Entry]] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
+    added: list[pl.DataFrame] = field(default_factory=list)
 
-    def add(self, origin: Origin, entries: Iterable[tuple[Key, int, Entry]]) -> None:
-        keys = self.origins.setdefault(origin, set())
-        for key, interval, entry in entries:
-            keys.add(key)
-            held = self.days[key].setdefault(interval, entry)
-            if held is entry:
-                continue
-            if entry.stamp and (held.stamp is None or entry.stamp > held.stamp):
-                self.days[key][interval], entry, held = entry, held, entry
-            if entry.value != held.value or entry.stamp != held.stamp:
-                self.rivals.append((key, interval, entry))
+    def add(self, origin: Origin, entries: pl.DataFrame) -> None:
+        """`entries` has the columns of `ENTRY`, but may lack `stamp`."""
+        if "stamp" not in entries:
+            entries = entries.with_columns(stamp=None)
+        numbered = entries.select(ENTRY.names()).cast(ENTRY).with_columns(origin=len(self.origins))
+        self.origins.append(origin)
+        self.added.append(numbered)
 
     def refuse_contradictions(self) -> None:
         """Two values for one interval are fine only when their stamps say which is the newer."""
-        problems, told = Problems(), set()
-        for key, interval, loser in self.rivals:
-            winner = self.days[key][interval]
-            if loser.value == winner.value or loser.stamp not in (None, winner.stamp):
-                continue
-            if (place := (loser.origin, loser.line)) not in told:
-                told.add(place)
-                problems.add(
-                    f"{key[0]} has another value for interval {interval} of {key[1]} in "
-                    f"{winner.origin.name}, line {winner.line}. Keep one, or import them "
-                    "one after the other, the newer last",
-                    file=loser.origin.name,
-                    line=loser.line,
-                )
+        if not self.added or (winners := self._winners()).height == sum(map(len, self.added)):
+            return
+        losers = (
+            pl.concat(self.added)
+            .join(winners, on=CELL, suffix="_won", maintain_order="left")
+            .filter(VALUE.ne(pl.col("value_won")), STAMP.eq(pl.col("stamp_won")).fill_null(True))
+            .unique(["origin", "line"], keep="first", maintain_order=True)
+        )
+        problems = Problems()
+        for row in losers.iter_rows(named=True):
+            problems.add(
+                f"{row['subject']} has another value for interval {row['interval']} of "
+                f"{row['day']} in {self.origins[row['origin_won']].name}, line {row['line_won']}. "
+                "Keep one, or import them one after the other, the newer last",
+                file=self.origins[row["origin"]].name,
+                line=row["line"],
+            )
         problems.refuse_if_any()
 
     def commit(self, job: ImportJob) -> None:
         """Lays the values over the stored days. Each file's counts are of days."""
-        stored = self._stored()
-        versions: dict[Key, DaySeries] = {}
-        authors: dict[Key, Origin] = {}
-        outcomes: dict[Origin, Counter[str]] = defaultdict(Counter)
-        for key, entries in sorted(self.days.items()):
-            old = stored.get(key)
-            values = list(series.from_text(old.values) if old else series.NO_VALUES)
-            stamps = series.stamps_from_text(old.stamps if old else "")
-            changers, outdated = self._overlay(entries, values, stamps)
-            if outdated:
-                message = f"{key[0]} on {key[1]} was left as it is: a newer version is loaded"
-                job.warnings.add(message, file=outdated.origin.name, line=outdated.line)
-            for origin in changers:
-                outcomes[origin]["changed" if old else "added"] += 1
-            if changers or (old and series.stamps_to_text(stamps) != old.stamps):
-                versions[key] = _version(self.kind, key, values, stamps)
-                authors[key] = changers.most_common(1)[0][0] if changers else _first(entries)
-        records = {}
-        for origin, keys in self.origins.items():
-            counts = Counts(**outcomes[origin], unchanged=len(keys) - outcomes[origin].total())
-            records[origin] = job.record(
-                origin.source, kind=self.log_kind, counts=counts, name=origin.name
+        if not self.added:
+            return
+        winners = self._winners()
+        cells = _laid_over(winners, self._stored(winners))
+        outdated = cells.filter("outdated").sort(*KEY, "origin", "line")
+        outdated = outdated.unique(KEY, keep="first", maintain_order=True)
+        for subject, day, origin, line in outdated.select(*KEY, "origin", "line").rows():
+            message = f"{subject} on {day} was left as it is: a newer version is loaded"
+            job.warnings.add(message, file=self.origins[origin].name, line=line)
+        changers = cells.filter("changes").select(*KEY, "origin", "is_new").unique()
+        outcomes = Counter(changers.select("origin", "is_new").rows())
+        records = []
+        for number, (origin, entries) in enumerate(zip(self.origins, self.added, strict=True)):
+            added, changed = outcomes[number, True], outcomes[number, False]
+            unchanged = entries.n_unique(KEY) - added - changed
+            counts = Counts(added=added, changed=changed, unchanged=unchanged)
+            records.append(
+                job.record(origin.source, kind=self.log_kind, counts=counts, name=origin.name)
             )
-        for key, version in versions.items():
-            version.source = records[authors[key]]
-        DaySeries.objects.bulk_create(versions.values(), batch_size=100)
+        versions = (
+            DaySeries(kind=self.kind, source=records[day.pop("author")], **day)
+            for day in _versions(cells).iter_rows(named=True)
+        )
+        DaySeries.objects.bulk_create(versions, batch_size=100)
 
-    def _stored(self) -> dict[Key, DaySeries]:
-        if not self.days:
-            return {}
-        subjects, days = zip(*self.days, strict=True)
-        near = Q(subject__in=set(subjects), day__range=(min(days), max(days)))
-        return {(row.subject, row.day): row for row in queries.winning(self.kind, near)}
+    def _winners(self) -> pl.DataFrame:
+        """Each interval's newest entry, or else its first."""
+        entries = pl.concat(self.added)
+        if entries.select(CELL).hash_rows().n_unique() == entries.height:
+            return entries
+        newest_first = entries.sort(STAMP, descending=True, nulls_last=True, maintain_order=True)
+        return newest_first.unique(CELL, keep="first")
 
-    @staticmethod
-    def _overlay(
-        entries: dict[int, Entry], values: list[Decimal | None], stamps: list[int | None]
-    ) -> tuple[Counter[Origin], Entry | None]:
-        """Returns how many values each file changed, and an entry that lost to a newer one."""
-        changers: list[Origin] = []
-        outdated = None
-        for interval, entry in entries.items():
-            at, differs = interval - 1, entry.value != values[interval - 1]
-            stamp, held = int(entry.stamp.timestamp()) if entry.stamp else None, stamps[at]
-            if stamp is not None and held is not None and stamp < held:
-                outdated = outdated or (entry if differs else None)
-            elif differs:
-                values[at], stamps[at] = entry.value, stamp
-                changers.append(entry.origin)
-            elif stamp is not None:
-                stamps[at] = stamp
-        return Counter(changers), outdated
+    def _stored(self, entries: pl.DataFrame) -> pl.DataFrame:
+        if entries.is_empty():
+            return pl.DataFrame(schema=STORED)
+        days = (entries["day"].min(), entries["day"].max())
+        near = Q(subject__in=entries["subject"].unique().to_list(), day__range=days)
+        rows = queries.winning(self.kind, near).values_list(*KEY, "values", "stamps")
+        return bulk.frame_of(rows, STORED)
 
 
-def _first(entries: dict[int, Entry]) -> Origin:
-    return next(iter(entries.values())).origin
+def _laid_over(entries: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
+    """Every interval of the entries' days, in order, with the `value` and `stamp` that it is left
+    with. An entry `changes` the value, or is `outdated` if it would but for its older stamp."""
+    held, held_at = pl.col("held"), pl.col("held_at")
+    stamps = held_at.fill_null("")
+    one_each = pl.when(stamps.str.contains(",")).then(stamps.str.split(","))
+    days = entries.select(KEY).unique().join(stored, on=KEY, how="left").sort(KEY)
+    cells = days.with_columns(
+        held.fill_null("," * (INTERVALS - 1)).str.split(","),
+        held_at=one_each.otherwise(stamps.repeat_by(INTERVALS)),
+        interval=pl.int_ranges(1, INTERVALS + 1),
+        is_new=held.is_null(),
+    ).explode("held", "held_at", "interval")
+    older = (held_at > STAMP).fill_null(False)
+    differs = VALUE.is_not_null() & VALUE.ne_missing(held)
+    changes = pl.col("changes")
+    return (
+        cells.with_columns(held.cast(EXACT, strict=False), held_at.cast(pl.Int64, strict=False))
+        .join(entries, on=CELL, how="left", maintain_order="left")
+        .with_columns(changes=differs & ~older, outdated=differs & older)
+        .with_columns(
+            value=pl.when(changes).then(VALUE).otherwise(held),
+            stamp=pl.when(changes).then(STAMP).otherwise(pl.max_horizontal(STAMP, held_at)),
+        )
+    )
 
 
-def _version(
-    kind: str, key: Key, values: list[Decimal | None], stamps: list[int | None]
-) -> DaySeries:
-    present = [value for value in values if value is not None]
-    return DaySeries(
-        kind=kind,
-        subject=key[0],
-        day=key[1],
-        values=series.to_text(values),
-        stamps=series.stamps_to_text(stamps),
-        count=len(present),
-        total=series.to_text([sum(present, Decimal(0))]),
+def _versions(cells: pl.DataFrame) -> pl.DataFrame:
+    """The fields of each day to store, and its `author`: the origin that changed it most."""
+    touched = cells.filter(pl.col("changes") | STAMP.ne_missing(pl.col("held_at")))
+    authors = (
+        touched.group_by(*KEY, author="origin")
+        .agg(pl.col("changes").sum())
+        .sort("changes", "author", descending=[True, False])
+        .unique(KEY, keep="first")
+    )
+    stamps = pl.col("stamps").list.eval(pl.element().cast(pl.String).fill_null("")).list
+    return (
+        cells.with_columns(values=as_text(VALUE))
+        .group_by(KEY, maintain_order=True)
+        .agg(
+            pl.col("values").str.join(","),
+            count=VALUE.count(),
+            total=VALUE.sum(),
+            stamps=STAMP,
+        )
+        .join(authors.drop("changes"), on=KEY, maintain_order="left")
+        .with_columns(
+            as_text(pl.col("total")),
+            # A whole day usually shares one stamp or has none, and then it is written once.
+            stamps=pl.when(pl.col("stamps").list.n_unique() == 1)
+            .then(pl.col("stamps").list.first().cast(pl.String).fill_null(""))
+            .otherwise(stamps.join(",")),
+        )
     )

@@ -5,6 +5,7 @@ Versions are as for prices, but a year holds millions of values, so these move a
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 
 import polars as pl
@@ -21,7 +22,7 @@ from registry.merging import Counts
 from settlement.models.prices import DaySeries
 from settlement.prices import profiles, queries, series
 from settlement.prices.loading import intervals_of, warn_of_half_hours
-from settlement.prices.operations import Key, Origin
+from settlement.prices.operations import Origin
 from settlement.prices.series import INTERVALS
 
 PROFILES = Layout(
@@ -34,6 +35,7 @@ PROFILES = Layout(
         Column("value", rm.FineNumber(), True),
     ),
 )
+Key = tuple[str, date]
 HALF_HOURS = 48
 SPAN = INTERVALS // HALF_HOURS
 
@@ -109,16 +111,13 @@ class ProfileLoader(Loader):
         self._add(Origin(source, table.name), days.with_columns(stamp=None))
 
     def _add(self, origin: Origin, days: pl.DataFrame) -> None:
-        def text(numbers: pl.Expr) -> pl.Expr:
-            return numbers.cast(pl.String).str.replace(r"\.?0+$", "").fill_null("")
-
         values = pl.col("values")
         written = days.sort("line").select(
             "subject",
             "day",
-            values.list.eval(text(pl.element())).list.join(","),
+            values.list.eval(series.as_text(pl.element())).list.join(","),
             values.list.drop_nulls().list.len().alias("count"),
-            text(values.cast(pl.List(profiles.EXACT)).list.sum()).alias("total"),
+            series.as_text(values.cast(pl.List(series.EXACT)).list.sum()).alias("total"),
             "stamp",
             "line",
         )
@@ -169,7 +168,7 @@ class ProfileLoader(Loader):
                 subject=subject,
                 day=when,
                 values=day.values,
-                stamps=series.stamps_to_text([day.stamp]),
+                stamps="" if day.stamp is None else str(day.stamp),
                 count=day.count,
                 total=day.total,
                 source=records[day.origin],
@@ -199,7 +198,7 @@ class ProfileLoader(Loader):
         near = Q(subject__in=set(subjects), day__range=(min(days), max(days)))
         return {
             (row.subject, row.day): _Day(
-                row.values, row.count, row.total, series.stamps_from_text(row.stamps)[0]
+                row.values, row.count, row.total, int(row.stamps) if row.stamps else None
             )
             for row in queries.winning(profiles.KIND, near)
         }

@@ -10,13 +10,12 @@ from registry import bulk
 from settlement.models.prices import DaySeries
 from settlement.prices import queries
 from settlement.prices.queries import Pin
-from settlement.prices.series import INTERVALS
+from settlement.prices.series import EXACT, INTERVALS
 
 KIND = DaySeries.Kind.PROFILE
 NSLP, FIVE_MINUTE = "NSLP", "5MLP"
 # Codes are kept in upper case, so this is in none.
 OF = " of "
-EXACT = pl.Decimal(38, 15)
 DAY: dict[str, pl.DataType] = {"subject": pl.String(), "day": pl.Date()}
 VALUES = DAY | {"file": pl.String(), "values": pl.Array(pl.Float64, INTERVALS)}
 

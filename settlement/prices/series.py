@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+import polars as pl
+
 INTERVALS = 288
+EXACT = pl.Decimal(38, 15)
 
 # None marks an interval that has no value.
 Values = tuple[Decimal | None, ...]
-
-NO_VALUES: Values = (None,) * INTERVALS
 
 
 def to_text(values: Sequence[Decimal | None]) -> str:
@@ -20,12 +21,7 @@ def from_text(text: str) -> Values:
     return tuple(Decimal(value) if value else None for value in text.split(","))
 
 
-def stamps_to_text(stamps: Sequence[int | None]) -> str:
-    """A whole day usually shares one stamp or has none, and then it is written once."""
-    written = stamps[:1] if len(set(stamps)) == 1 else stamps
-    return ",".join("" if stamp is None else str(stamp) for stamp in written)
-
-
-def stamps_from_text(text: str) -> list[int | None]:
-    stamps = [int(stamp) if stamp else None for stamp in text.split(",")]
-    return stamps * INTERVALS if len(stamps) == 1 else stamps
+def as_text(numbers: pl.Expr) -> pl.Expr:
+    """Each decimal as `to_text` writes it."""
+    written = numbers.cast(EXACT).cast(pl.String)
+    return written.str.strip_chars_end("0").str.strip_suffix(".").fill_null("")

@@ -75,11 +75,10 @@ class PublishedLoader(Loader):
             job.warnings.add(mms.NOT_ENDED, file=source.name)
         if unused:
             job.warnings.add(f"not used, and so passed over: {held}{advice}", file=source.name)
-        origin = Origin(source, source.name)
         for table in contents.tables:
             if table.layout is mms_tables.AREA_ENERGY:
-                factors = rows.ufe_factors(table, origin, job.warnings)
-                job.loader(UfeFactorLoader).batch.add(origin, factors)
+                factors = rows.ufe_factors(table, job.warnings)
+                job.loader(UfeFactorLoader).batch.add(Origin(source, source.name), factors)
             else:
                 self.said += rows.of_table(source, table, job.warnings)
                 self.sources.append(source)

@@ -18,7 +18,7 @@ from registry.markets import Market
 from settlement import calendar
 from settlement.models.published import Published
 from settlement.prices import series
-from settlement.prices.operations import Entry, Key, Origin
+from settlement.prices.operations import ENTRY
 from settlement.published.versions import Said
 from settlement.runs.gaps import named
 
@@ -137,9 +137,7 @@ def _calendar(rows: pl.DataFrame, file: str, warnings: Problems) -> Iterator[tup
             yield row["line"], Kind.CALENDAR, run_type, *said, values
 
 
-def ufe_factors(
-    table: Table, origin: Origin, warnings: Problems
-) -> Iterator[tuple[Key, int, Entry]]:
+def ufe_factors(table: Table, warnings: Problems) -> pl.DataFrame:
     """Each factor is stamped with LASTCHANGED, plus a second for each run, so a later run wins."""
     written = os.environ.get(FORMULA_VARIABLE) or USUAL_FORMULA
     if not (formula := FORMULA.fullmatch(written.upper().replace(" ", ""))):
@@ -168,7 +166,7 @@ def ufe_factors(
         "UFE",
         formula[2],
     )
-    sign = -1 if formula[1] else 1
+    sign, entries = -1 if formula[1] else 1, []
     for line, area, day, interval, changed, ufe, load, number in (
         rows.filter(~empty).select(*columns, run).iter_rows()
     ):
@@ -180,4 +178,5 @@ def ufe_factors(
             seconds=number
         )
         factor = (sign * ufe / load).quantize(FACTOR_PLACES) + 0
-        yield (area, day), interval, Entry(factor, stamp, origin, line)
+        entries.append((area, day, interval, factor, int(stamp.timestamp()), line))
+    return pl.DataFrame(entries, ENTRY, orient="row")

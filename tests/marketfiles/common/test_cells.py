@@ -1,8 +1,10 @@
 from datetime import date
 from decimal import Decimal
 
+import polars as pl
 import pytest
 
+from marketfiles.common.cells import Number
 from marketfiles.common.dates import parse_date
 from marketfiles.common.numbers import decimal_mark, parse_number
 
@@ -61,3 +63,14 @@ def test_an_ambiguous_comma_is_refused_unless_its_column_settles_it():
 def test_other_text_is_not_a_number(text):
     with pytest.raises(ValueError, match="not a number"):
         parse_number(text)
+
+
+def test_a_column_of_plain_numbers_is_read_at_once_and_exactly():
+    read = Number().plain(pl.Series(["-0.000000001", None, "017500", "1.234"]))
+    assert read.to_list() == [Decimal("-1e-9"), None, Decimal(17500), Decimal("1.234")]
+
+
+@pytest.mark.parametrize("odd", ["1,5", "$2", "1e3", "0.0000000005", "11", "-1", "1\n", "x"])
+def test_one_odd_number_leaves_its_column_to_be_read_cell_by_cell(odd):
+    cell = Number(least=Decimal(0), most=Decimal(10))
+    assert cell.plain(pl.Series(["1.5", odd, "2"])) is None

@@ -27,7 +27,9 @@ C,"END OF REPORT",8
 def read(path, warnings=None, **options):
     warnings = Problems() if warnings is None else warnings
     sheets = read_prices(Source(path.name, path), warnings=warnings, **options)
-    return sorted((p.region, p.day, p.interval, p.price) for _, found in sheets for p in found)
+    return sorted(
+        row for _, found in sheets for row in found["region", "day", "interval", "price"].rows()
+    )
 
 
 @pytest.mark.parametrize(
