@@ -50,12 +50,13 @@ def interval_index(
     ids: Ids | None = None,
     market: str | None = None,
     rules: int = RULES,
+    places: Collection[int] | None = None,
 ) -> pl.DataFrame:
     """The winning version of each stream and day, without its values, in no particular order.
 
     In the NEM, the day of a meter exchange may have two rows, both marked `joined`.
     """
-    rows = scan(pin=pin, start=start, end=end, ids=ids, market=market)
+    rows = scan(pin=pin, start=start, end=end, ids=ids, market=market, places=places)
     return winning_days(rows.collect(engine="streaming"), market=market, rules=rules)
 
 
@@ -177,26 +178,21 @@ def scan(
     market: str | None = None,
     accumulated: bool = False,
     files: QuerySet[MeterFile] | None = None,
+    places: Collection[int] | None = None,
 ) -> pl.LazyFrame:
-    """Every version that the pin sees, winning or not, with its `import_id` and `file`."""
-    wanted = None if ids is None else id_series(ids)
+    """Every version that the pin sees, winning or not, with its `import_id` and `file`.
+
+    `places` are all those that `locate` gave for these ids, and spare a look in the others.
+    """
     chosen = find_segments(pin=pin, start=start, end=end, market=market, accumulated=accumulated)
     if files is not None:
         chosen = chosen.filter(batch__in=files.values("batch"))
-    listed = _holding(chosen, wanted)
-    schema = segments.ACCUMULATION_INDEX if accumulated else segments.INTERVAL_INDEX
+    listed = _holding(chosen, ids)
+    if places is not None:
+        listed = listed.filter(pl.col("place").is_in(list(places)))
+    rows = _rows(listed, start, end, ids, accumulated=accumulated)
     if listed.is_empty():
-        return pl.LazyFrame(schema=schema | ORIGIN)
-    rows = segments.scan(
-        [segments.index_name(*name) for name in listed.select("folder", "number").rows()], schema
-    )
-    if accumulated:
-        rows = rows.filter(_touches(start, end))
-    else:
-        rows = rows.filter(pl.col("day").is_between(start or date.min, end or date.max, "left"))
-    if wanted is not None:
-        within = pl.col("id").is_between(pl.lit(wanted[0]), pl.lit(wanted[-1]))
-        rows = rows.filter(within, pl.col("id").is_in(wanted.implode()))
+        return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in ORIGIN.items())
     visible = (
         (MeterFile.objects.all() if files is None else files)
         .filter(batch__in=chosen.values("batch"))
@@ -205,6 +201,44 @@ def scan(
     )
     origins = bulk.frame_of(visible, {"folder": pl.String(), "position": pl.Int32()} | ORIGIN)
     return rows.join(origins.lazy(), on=["folder", "position"])
+
+
+def locate(
+    *,
+    pin: Pin,
+    start: date,
+    end: date,
+    ids: Ids | None = None,
+    market: str,
+    accumulated: bool = False,
+) -> pl.LazyFrame:
+    """Every version, withdrawn or not, with its `place`: a number for its segment, in the order
+    of storage. It is cheaper than `scan` where few columns are wanted."""
+    chosen = find_segments(pin=pin, start=start, end=end, market=market, accumulated=accumulated)
+    listed = _holding(chosen, ids)
+    rows = _rows(listed, start, end, ids, accumulated=accumulated)
+    return rows.join(listed.lazy().select("folder", "segment", "place"), on=["folder", "segment"])
+
+
+def _rows(
+    listed: pl.DataFrame,
+    start: date | None,
+    end: date | None,
+    ids: Ids | None,
+    *,
+    accumulated: bool,
+) -> pl.LazyFrame:
+    schema = segments.ACCUMULATION_INDEX if accumulated else segments.INTERVAL_INDEX
+    if listed.is_empty():
+        return pl.LazyFrame(schema=schema)
+    names = [segments.index_name(*name) for name in listed.select("folder", "segment").rows()]
+    on_the_days = pl.col("day").is_between(start or date.min, end or date.max, "left")
+    rows = segments.scan(names, schema).filter(_touches(start, end) if accumulated else on_the_days)
+    if ids is None:
+        return rows
+    wanted = id_series(ids)
+    within = pl.col("id").is_between(pl.lit(wanted[0]), pl.lit(wanted[-1]))
+    return rows.filter(within, pl.col("id").is_in(wanted.implode()))
 
 
 def find_segments(
@@ -229,18 +263,18 @@ def id_series(ids: Ids) -> pl.Series:
     return series.cast(pl.String).drop_nulls().sort()
 
 
-def _holding(chosen: QuerySet[MeterSegment], ids: pl.Series | None) -> pl.DataFrame:
-    """The segments whose range of ids takes in any of these sorted ones."""
+def _holding(chosen: QuerySet[MeterSegment], ids: Ids | None) -> pl.DataFrame:
+    """The segments whose range of ids takes in any of these."""
     schema: dict[str, pl.DataType] = dict.fromkeys(["folder", "first", "last"], pl.String())
     listed = bulk.frame_of(
-        chosen.values_list("batch__folder", "first_id", "last_id", "number", "batch__format"),
-        schema | {"number": pl.Int32(), "format": pl.Int32()},
+        chosen.values_list("batch__folder", "first_id", "last_id", "number", "batch__format", "pk"),
+        schema | {"segment": pl.Int32(), "format": pl.Int32(), "place": pl.Int64()},
     )
     if (listed["format"] > segments.FORMAT).any():
         raise InputError("this meter data was stored by a newer Gatemeter. Upgrade to read it")
     if ids is None or listed.is_empty():
         return listed
-    keys = ids.str.encode("hex")
+    keys = id_series(ids).str.encode("hex")
     return listed.filter(
         keys.search_sorted(listed["first"], "left") < keys.search_sorted(listed["last"], "right")
     )

@@ -103,6 +103,7 @@ class RunPart(models.Model):
     run_day = models.ForeignKey(RunDay, on_delete=models.PROTECT, related_name="parts")
     size = models.IntegerField(help_text="Points")
     inputs = models.JSONField(help_text="Files of its points and of their meter data's index")
+    places = models.JSONField(default=list, help_text="Segments with the rest of that index")
     state = models.CharField(max_length=10, choices=State, default=State.PENDING)
     attempts = models.IntegerField(default=0)
     started_at = models.DateTimeField(null=True)

@@ -5,16 +5,25 @@ from datetime import date
 
 import polars as pl
 
+from registry import timeline
 from settlement.models.runs import Run
-from settlement.runs import files, gaps, matrices, results
+from settlement.runs import files, gaps, matrices, readings, results
 from settlement.runs.adapter import Draft, adapter_for
+from settlement.runs.planning import Part
 from settlement.runs.results import POINTS, Day, Days
 
 
-def part(
-    run: Run, first: date, last: date, points: pl.DataFrame, index: pl.DataFrame, *, folder: str
-) -> dict[str, str]:
-    computed = adapter_for(run.market).compute(points, index, first, last, run.pins)
+def part(run: Run, first: date, last: date, planned: Part, *, folder: str) -> dict[str, str]:
+    points, pins = planned.points, run.pins
+    days = readings.intervals(
+        *(pins["meter"], first, timeline.end_after(last), run.market, points["id"].unique()),
+        rules=pins.get("rules", 1),
+        places=planned.places,
+    )
+    if first < last:  # An id's other days may be another part's.
+        days = readings.own(days, points)
+    index = pl.concat([days, planned.index], how="diagonal_relaxed")
+    computed = adapter_for(run.market).compute(points, index, first, last, pins)
     stored = matrices.write(folder, computed.intervals, computed.as_read)
     placed = computed.points.with_columns(points["date"], file=pl.lit(stored["sources"]))
     tables = {POINTS: placed.with_row_index("row"), "gaps": _dated(computed.gaps, first)}

@@ -121,10 +121,10 @@ def _plan(row: RunDay, written: list[str]) -> Iterator[RunPart]:
     if plan.replaced is not None:
         row.replaced = files.write(folder, "replaced", plan.replaced)
         written.append(row.replaced)
-    for points, index in plan.parts():
-        inputs = files.write_all(folder, {"plan": points, "index": index})
+    for part in plan.parts():
+        inputs = files.write_all(folder, {"plan": part.points, "index": part.index})
         written += inputs.values()
-        yield RunPart(run_day=row, size=points.height, inputs=inputs)
+        yield RunPart(run_day=row, size=part.points.height, inputs=inputs, places=part.places)
 
 
 def parts_to_do(run: Run) -> QuerySet[RunPart]:
@@ -143,7 +143,8 @@ def compute_part(part_id: int) -> None:
     try:
         files.check_format(run.format_version)
         points, index = files.read(part.inputs["plan"]), files.read(part.inputs["index"])
-        stored = computing.part(run, row.day, row.last, points, index, folder=_folder(row))
+        planned = planning.Part(points, index, part.places)
+        stored = computing.part(run, row.day, row.last, planned, folder=_folder(row))
     except Exception as error:
         undone.update(state=RunPart.State.FAILED, error=_described(error))
         raise

@@ -19,7 +19,7 @@ from settlement.runs.adapter import Pins, adapter_for
 from settlement.runs.results import POINTS, Day
 
 PART_SIZE = limits.Limit("GATEMETER_PART_SIZE", 10_000, "a part", "points")
-# The meter data index of about this many points is held at a time.
+# The accumulation readings of about this many points are held at a time.
 POINTS_INDEXED = 150_000
 # Past this many ids, reading a day's whole index is quicker than picking from it.
 MOST_IDS_PICKED = 20_000
@@ -38,6 +38,16 @@ def lengths(run: Run) -> list[int]:
 
 
 @dataclass(frozen=True)
+class Part:
+    """Whole groups, and their meter data: `index` has the rows of any accumulation readings, and
+    their interval data lies in the store's `places`, for whoever computes them to look up."""
+
+    points: pl.DataFrame
+    index: pl.DataFrame
+    places: list[int]
+
+
+@dataclass(frozen=True)
 class Plan:
     """The points to settle. `replaced` holds the ids not to keep from the earlier day, if any.
 
@@ -53,48 +63,53 @@ class Plan:
     places: pl.DataFrame
     replaced: pl.DataFrame | None = None
 
-    def parts(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """Whole groups with their index rows. There is always a part, even for an empty day."""
+    def parts(self) -> Iterator[Part]:
+        """There is always a part, even for an empty day."""
         if self.points.is_empty() and self.replaced is None:
-            yield self.points, self._index(self.points)
-        parts, at_once = self._rows_of_parts(), max(POINTS_INDEXED // PART_SIZE.value, 1)
-        for first in range(0, len(parts), at_once):
-            several = [self._unpacked(rows) for rows in parts[first : first + at_once]]
-            placed = pl.concat(
-                points.select("id", day="date", part=n) for n, points in enumerate(several)
-            )
-            index = self._index(placed).join(placed, on=["id", "day"])
-            for n, points in enumerate(several):
-                yield points.sort("date", "group", "id"), index.filter(part=n).drop("part")
+            yield Part(self.points, self._accumulations(self.points), [])
+        parts = self._split()
+        for several in parts.iter_slices(max(POINTS_INDEXED // PART_SIZE.value, 1)):
+            spans = self._accumulations(self.points[several["at"].explode()])
+            for rows, places in zip(several["at"], several["place"], strict=True):
+                points = self.points[rows].cast({pl.selectors.categorical(): pl.String})
+                points = points.cast(self.schema).sort("date", "group", "id")
+                yield Part(points, readings.own(spans, points), places.to_list())
 
-    def _unpacked(self, rows: pl.Series) -> pl.DataFrame:
-        return self.points[rows].cast({pl.selectors.categorical(): pl.String}).cast(self.schema)
-
-    def _index(self, points: pl.DataFrame) -> pl.DataFrame:
-        everything = self.replaced is None and points.height == self.points.height
-        ids = None if everything else points["id"].unique()
-        return _index(self.run, self.first, self.last, ids)
-
-    def _rows_of_parts(self) -> list[pl.Series]:
-        """Groups are taken in the order of their data in storage, so a part reads few files.
-
-        Only hashes and row numbers are shuffled. Two groups with one hash merely share a part.
-        """
-        points = self.points.select(pl.col("id").hash(), group=pl.struct("date", "group").hash())
-        groups = (
-            points.lazy()
-            .with_row_index("at")
-            .join(self.places.lazy(), on="id", how="left")
-            .group_by("group")
-            .agg(pl.col("at"), pl.col("place").median(), size=pl.len())
-            .sort("place", "group", nulls_last=True)
-            .select("at", part=(pl.col("size").cum_sum() - pl.col("size")) // PART_SIZE.value)
-            .collect()
+    def _accumulations(self, points: pl.DataFrame) -> pl.DataFrame:
+        ids = points["id"].unique() if self.places["place"].has_nulls() else points["id"].clear()
+        pins, end = self.run.pins, timeline.end_after(self.last)
+        return readings.accumulations(
+            pins["meter"], self.first, end, self.run.market, ids, rules=pins.get("rules", 1)
         )
-        return [part["at"].explode() for part in groups.partition_by("part")]
+
+    def _split(self) -> pl.DataFrame:
+        """Each part's rows (`at`) and each `place` of their interval data.
+
+        Groups are taken in the order of their data in storage, so a part reads little that is
+        another's. Only numbers are shuffled. Two groups with one hash merely share a part.
+        """
+        located = (
+            _keyed(self.points, group=pl.struct("date", "group").hash())
+            .with_row_index("at")
+            .join(self.places, on="key", how="left")
+            .drop("key")
+        )
+        size = pl.col("size")
+        groups = (
+            located.group_by("group")
+            .agg(pl.min("place", "row"), size=pl.col("at").n_unique())
+            .sort("place", "row", "group", nulls_last=True)
+            .select("group", part=(size.cum_sum() - size) // PART_SIZE.value)
+        )
+        parts = located.join(groups, on="group").group_by("part")
+        return parts.agg(pl.col("at", "place").drop_nulls().unique().sort()).sort("part")
 
 
-def _index(run: Run, first: date, last: date, ids: pl.Series | None) -> pl.DataFrame:
+def _keyed(points: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
+    return points.with_columns(day="date").select(readings.POINT_DAY, **more)
+
+
+def _index(run: Run, first: date, last: date, ids: pl.Series) -> pl.DataFrame:
     end, rules = timeline.end_after(last), run.pins.get("rules", 1)
     return readings.between(run.pins["meter"], first, end, run.market, ids, rules=rules)
 
@@ -102,17 +117,11 @@ def _index(run: Run, first: date, last: date, ids: pl.Series | None) -> pl.DataF
 def afresh(run: Run, first: date, last: date) -> Plan:
     points, schema = _gathered(_standing(run, first, last))
     seen = readings.seen(run.pins, first, timeline.end_after(last), run.market)
-    known = points.lazy().select("id", day="date")
-    doubtful = seen.join(known, on=["id", "day"], how="anti").select("id").unique()
-    strangers = doubtful.collect(engine="streaming")["id"]
-    return Plan(
-        run,
-        first,
-        last,
-        _with_unregistered(run, first, last, points, strangers),
-        schema,
-        readings.places(seen),
-    )
+    places = readings.places(seen)
+    if (unknown := places.join(_keyed(points), on="key", how="anti")["key"]).len():
+        strangers = seen.filter(readings.POINT_DAY.is_in(unknown.implode())).select("id").unique()
+        points = _with_unregistered(run, first, last, points, strangers.collect()["id"])
+    return Plan(run, first, last, points, schema, places)
 
 
 def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
@@ -136,8 +145,6 @@ def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
     points = _with_unregistered(run, day, day, points, strangers)
     picked = ids if len(ids) <= MOST_IDS_PICKED else None
     seen = readings.seen(run.pins, day, earlier.end, run.market, picked)
-    if points.height <= PART_SIZE.value:
-        seen = seen.clear()  # One part has no order to be put in.
     return Plan(run, day, day, points, points.schema, readings.places(seen), ids.to_frame())
 
 

@@ -1,5 +1,6 @@
 """The meter data that the days of a run can use."""
 
+from collections.abc import Collection
 from datetime import date
 
 import polars as pl
@@ -12,7 +13,8 @@ from settlement.runs.adapter import Pins
 from settlement.runs.results import Days
 
 STREAMS_A_POINT = 2
-SEGMENTS_APART = 1 << 24
+# A number for an `id` on a `day`, which takes a third of their memory.
+POINT_DAY = pl.struct("id", "day").hash().alias("key")
 
 
 def index(pins: Pins, day: date, market: str, ids: store.Ids | None = None) -> pl.DataFrame:
@@ -38,14 +40,39 @@ def between(
 ) -> pl.DataFrame:
     """Interval and accumulation rows together, without values. Only the latter have `days`, and
     they come once for each `day` that they count on."""
-    days, spans = (
-        read(pin=pin, start=start, end=end, ids=ids, market=market, rules=rules)
-        for read in (store.interval_index, store.accumulations)
+    days = intervals(pin, start, end, market, ids, rules=rules)
+    spans = accumulations(pin, start, end, market, ids, rules=rules)
+    return pl.concat([days, spans], how="diagonal_relaxed")
+
+
+def intervals(
+    pin: store.Pin,
+    start: date,
+    end: date,
+    market: str,
+    ids: store.Ids | None,
+    *,
+    rules: int,
+    places: Collection[int] | None = None,
+) -> pl.DataFrame:
+    days = store.interval_index(
+        pin=pin, start=start, end=end, ids=ids, market=market, rules=rules, places=places
     )
+    return days.filter(pl.col("flow") != OTHER)
+
+
+def accumulations(
+    pin: store.Pin, start: date, end: date, market: str, ids: store.Ids | None, *, rules: int
+) -> pl.DataFrame:
+    spans = store.accumulations(pin=pin, start=start, end=end, ids=ids, market=market, rules=rules)
     if market == Market.NEM and rules > 1:
         spans = estimates.with_ends(spans, pin=pin, end=end)
-    spans = _by_day(spans.lazy(), start, end).collect()
-    return pl.concat([days, spans], how="diagonal_relaxed").filter(pl.col("flow") != OTHER)
+    return _by_day(spans.lazy(), start, end).filter(pl.col("flow") != OTHER).collect()
+
+
+def own(index: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """The rows that are of these points, on their dates."""
+    return index.join(points.select("id", day="date"), on=["id", "day"], how="semi")
 
 
 def points_a_day(pins: Pins, start: date, end: date, market: str) -> int:
@@ -64,20 +91,18 @@ def points_a_day(pins: Pins, start: date, end: date, market: str) -> int:
 def seen(
     pins: Pins, start: date, end: date, market: str, ids: store.Ids | None = None
 ) -> pl.LazyFrame:
-    """The `id`, `day` and `place` in storage of every version: cheaper than the winners."""
+    """The `id`, `day`, `place` and `row` of every version. An accumulation's place is null."""
     days, spans = (
-        store.scan(pin=pins["meter"], start=start, end=end, ids=ids, market=market, accumulated=one)
-        for one in (False, True)
+        store.locate(pin=pins["meter"], start=start, end=end, ids=ids, market=market, accumulated=a)
+        for a in (False, True)
     )
-    place = pl.col("import_id") * SEGMENTS_APART + pl.col("segment")
-    both = (days, _by_day(spans, start, end))
-    return pl.concat(rows.select("id", "day", place=place) for rows in both)
+    spans = _by_day(spans, start, end).with_columns(place=pl.lit(None, pl.Int64))
+    return pl.concat(rows.select("id", "day", "place", "row") for rows in (days, spans))
 
 
 def places(seen: pl.LazyFrame) -> pl.DataFrame:
-    """Where the last of each point's readings lies, by the hash of its `id`."""
-    latest = seen.group_by(pl.col("id").hash()).agg(pl.col("place").max())
-    return latest.collect(engine="streaming")
+    """Each `place` that holds readings of a `POINT_DAY`, and the first `row` of them there."""
+    return seen.group_by(POINT_DAY, "place").agg(pl.min("row")).collect(engine="streaming")
 
 
 def _by_day(spans: pl.LazyFrame, start: date, end: date) -> pl.LazyFrame:

@@ -26,8 +26,8 @@ def _differences(stored: Days) -> list[pl.DataFrame]:
     days, folder = (run, stored.first, stored.last), f"scratch/{uuid4().hex}"
     written: list[dict[str, str]] = []
     try:
-        for points, index in planning.afresh(*days).parts():
-            written.append(computing.part(*days, points, index, folder=folder))
+        for part in planning.afresh(*days).parts():
+            written.append(computing.part(*days, part, folder=folder))
         written.append(computing.day_tables(*days, written[:], folder=folder))
         again = Days(*days, written[-1])
         return [*_in_tables(stored, again), *_in_intervals(stored, again)]
