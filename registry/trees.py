@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 import polars as pl
-from django.db.models import CharField, Exists, OuterRef, Q, Value
+from django.db.models import CharField, Exists, OuterRef, Q, QuerySet, Value
 
 from marketfiles.common import limits
 from marketfiles.common.errors import NotFound, quoted
@@ -111,14 +111,15 @@ def networks(viewer: Viewer, kind: Kind, day: date, *columns: str) -> pl.DataFra
         rows = rows.filter(Q(*held, _connector=Q.OR))
     names = [key, "description", *columns]
     blanks = {f"no_{name}": Value(None, CharField()) for name in names[1:]}
-    only_named = [
-        own.filter(NAMES_A_NETWORK.get(column, Q(**{f"{column}__isnull": False})))
-        .exclude(**{f"{column}__in": registered.values(key)})
-        .annotate(**blanks)
-        .values_list(column, *blanks)
-        for column in links
-    ]
-    found = rows.values_list(*names).union(*only_named)
+
+    def only_named(column: str) -> QuerySet[Any]:
+        names_one = NAMES_A_NETWORK.get(column, Q(**{f"{column}__isnull": False}))
+        # The column's index alone shows the few names that are worth a look at their points.
+        named = shape.points.rows.filter(names_one).values(column).distinct()
+        unlisted = Q(**{f"{column}__in": named.difference(registered.values(key))})
+        return own.filter(names_one, unlisted).annotate(**blanks).values_list(column, *blanks)
+
+    found = rows.values_list(*names).union(*map(only_named, links))
     return bulk.frame_of(found, dict.fromkeys(names, pl.String())).sort(key)
 
 
