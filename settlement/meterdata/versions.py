@@ -31,6 +31,8 @@ def winning_spans(rows: pl.DataFrame, *, nem13: bool = False) -> pl.DataFrame:
 
     In `nem13`, two that follow each other are not versions, though their dates overlap.
     """
+    if rows.is_empty():
+        return rows
     rows = rows.sort(ARRIVAL).with_row_index("arrival")
     pairs = overlapping(rows)
     if nem13 and pairs.height:

@@ -22,7 +22,14 @@ def changes(old: store.Pin, new: store.Pin, start: date, end: date) -> pl.DataFr
         step = timedelta(days=max(POINT_DAYS_AT_ONCE // len(ids), 1))
         while first < after:
             until = first + min(step, after - first)
-            both = (readings.between(pin, first, until, Market.NEM, ids) for pin in (old, new))
+            stored = store.locate(
+                pin=store.widest(old, new), start=first, end=until, ids=ids, market=Market.NEM
+            )
+            places = stored.select("place").unique().collect()["place"].to_list()
+            both = (
+                readings.between(pin, first, until, Market.NEM, ids, places=places)
+                for pin in (old, new)
+            )
             found.append(streams.differing(*both))
             first = until
     return pl.concat(found).unique()

@@ -92,12 +92,10 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
     counted = streams.count(rows.index, rules=rules)
     used = counted.index.filter(~pl.col("set_aside"))
     sums = _Sums(is_unit, used, rows.weights)
-    for _, alike in (
-        used.filter(~ACCUMULATED)
-        .sort("periods", maintain_order=True)
-        .group_by("periods", maintain_order=True)
-    ):
-        sums.add_intervals(store.values(alike))
+    # No value is negative, so a day that adds up to nothing is all zeros.
+    metering = used.filter(~ACCUMULATED, pl.col("total") != 0)
+    for periods in metering["periods"].unique().sort():
+        sums.add_intervals(store.values(metering.filter(periods=periods)))
     evens = sums.add_accumulations(used.filter(ACCUMULATED))
     places = counted.index.select("id", "day", "point").unique("point")
     incomplete, absent = (
@@ -139,8 +137,7 @@ class _Sums:
         at = np.flatnonzero(rows["trimmed"].to_numpy())
         block.values[at] *= block.quality[at] != ESTIMATE
         shape = rows["shape"].to_numpy()
-        # No value is negative, so a day that adds up to nothing is all zeros.
-        for flow, at in _layers(rows, pl.col("total") != 0):
+        for flow, at in _layers(rows):
             energy = _spread(block.values[at] / (MILLION * span), span)
             if (shape[at] != NONE).any():
                 energy *= self.weights[shape[at]]
@@ -188,9 +185,9 @@ def _evens(point: Positions, flow: str, shape: Positions, millionths: Floats) ->
     return rows.with_columns(flow=pl.lit(flow)).select(list(EVENS)).cast(pl.Schema(EVENS))
 
 
-def _layers(rows: pl.DataFrame, *wanted: pl.Expr) -> Iterator[tuple[str, Positions]]:
+def _layers(rows: pl.DataFrame) -> Iterator[tuple[str, Positions]]:
     """Rows of one flow among which no point comes twice, so that they can be added at once."""
-    left = rows.with_row_index("at").filter(True, *wanted).select("at", "point", "flow")
+    left = rows.select("point", "flow").with_row_index("at")
     for flow in (CONSUMPTION, GENERATION):
         rest = left.filter(flow=flow)
         while rest.height:

@@ -48,7 +48,7 @@ def day_tables(
     kept: list[str] = []
     found = [files.read(stored["gaps"]) for stored in parts]
     if earlier and replaced_ids is not None:
-        kept, replaced = _without(earlier, replaced_ids["id"], folder)
+        kept, replaced = _without(earlier, replaced_ids, folder)
         # A gap with no group came from finishing the day, and is found again if it still holds.
         untouched = ~pl.col("group").is_in(replaced["group"].unique().implode())
         found.append(earlier.gaps.filter(pl.col("group").is_not_null(), untouched))
@@ -70,10 +70,10 @@ def day_tables(
     return results.naming_pieces(pieces) | files.write_all(folder, tables)
 
 
-def _without(earlier: Day, ids: pl.Series, folder: str) -> tuple[list[str], pl.DataFrame]:
+def _without(earlier: Day, ids: pl.DataFrame, folder: str) -> tuple[list[str], pl.DataFrame]:
     """The earlier day's files of points with these taken out, and those that were."""
-    anew = pl.col("id").is_in(ids.implode())
-    holding = earlier.pieces_holding(ids)
+    anew = pl.col("id").is_in(ids["id"].implode())
+    holding = set(ids["piece"].unique())
     kept, replaced = [], [files.scan(earlier.pieces[0]).head(0).collect()]
     for piece in earlier.pieces:
         if piece not in holding:

@@ -49,7 +49,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """The points to settle. `replaced` holds the ids not to keep from the earlier day, if any.
+    """The points to settle. `replaced` has each `id` not to keep from the earlier day, if any, and
+    among them names every `piece` of that day that holds one.
 
     `points` may be packed, and `schema` is what they are unpacked to. `places` are as
     `readings.places` gives them.
@@ -136,16 +137,20 @@ def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
         now = pl.concat(_standing(run, day, day)).lazy()
         changed.append(pl.concat([known, now]).unique(keep="none").select("id").collect())
     ids = pl.concat(changed)["id"]
-    before = earlier.groups_of(ids.to_list()).select(standing_columns)
+    if now is not None:
+        ids = pl.concat([ids, _fellows(now, ids)]).unique()
+    located = earlier.locate(ids)
+    before = earlier.only(located["piece"]).groups_of(ids.to_list()).select(standing_columns)
     if now is None:
         now = before.lazy().filter("registered")
-    ids = pl.concat([ids, before["id"], _fellows(now, ids)]).unique()
+    ids = pl.concat([ids, before["id"]]).unique()
     points = now.filter(pl.col("id").is_in(ids.implode())).collect()
     strangers = ids.filter(~ids.is_in(points["id"].implode()))
     points = _with_unregistered(run, day, day, points, strangers)
     picked = ids if len(ids) <= MOST_IDS_PICKED else None
     seen = readings.seen(run.pins, day, earlier.end, run.market, picked)
-    return Plan(run, day, day, points, points.schema, readings.places(seen), ids.to_frame())
+    replaced = ids.to_frame().join(located, on="id", how="left")
+    return Plan(run, day, day, points, points.schema, readings.places(seen), replaced)
 
 
 def can_keep(run: Run, earlier: Run) -> bool:

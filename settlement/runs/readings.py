@@ -37,10 +37,11 @@ def between(
     ids: store.Ids | None = None,
     *,
     rules: int = store.RULES,
+    places: Collection[int] | None = None,
 ) -> pl.DataFrame:
     """Interval and accumulation rows together, without values. Only the latter have `days`, and
     they come once for each `day` that they count on."""
-    days = intervals(pin, start, end, market, ids, rules=rules)
+    days = intervals(pin, start, end, market, ids, rules=rules, places=places)
     spans = accumulations(pin, start, end, market, ids, rules=rules)
     return pl.concat([days, spans], how="diagonal_relaxed")
 

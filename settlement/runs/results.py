@@ -134,21 +134,27 @@ class Days:
     def settled(self, viewer: Viewer = access.OPERATOR) -> pl.DataFrame:
         return self.visible(viewer).filter("settled")
 
-    def pieces_holding(self, ids: pl.Series) -> list[str]:
-        """A group lies whole in one file of points, so these also hold the rest of their groups."""
-        if ids.is_empty():
-            return []
-        id = pl.col("id")
-        wanted = id.is_between(pl.lit(ids.min()), pl.lit(ids.max())), id.is_in(ids.implode())
-        found = pl.collect_all(files.scan(p).filter(*wanted).select(id) for p in self.pieces)
-        return [piece for piece, held in zip(self.pieces, found, strict=True) if held.height]
+    def locate(self, ids: pl.Series) -> pl.DataFrame:
+        """Each `id` that is here, and its `piece`, which also holds the rest of its group."""
+        found = [pl.DataFrame(schema={"id": pl.String, "piece": pl.String})]
+        if len(ids):
+            id = pl.col("id")
+            wanted = id.is_between(pl.lit(ids.min()), pl.lit(ids.max())) & id.is_in(ids.implode())
+            held = pl.collect_all(files.scan(p).select(id).filter(wanted) for p in self.pieces)
+            pieces = zip(self.pieces, held, strict=True)
+            found += [some.with_columns(piece=pl.lit(p)) for p, some in pieces if some.height]
+        return pl.concat(found)
+
+    def only(self, pieces: pl.Series) -> "Days":
+        """Just the points in these files. One is kept in any case, for its columns."""
+        kept = pieces.unique(maintain_order=True).to_list() or self.pieces[:1]
+        return Days(self.run, self.first, self.last, naming_pieces(kept))
 
     def groups_of(self, ids: Collection[str]) -> pl.DataFrame:
         """These points with the rest of their trees or SAPS, in the order that they settle in."""
         ids, near = pl.Series(values=list(ids), dtype=pl.String), self
         if len(self.pieces) > 1 and POINTS not in self.tables:
-            pieces = self.pieces_holding(ids) or self.pieces[:1]
-            near = Days(self.run, self.first, self.last, naming_pieces(pieces))
+            near = self.only(self.locate(ids)["piece"])
         named = near.scan(POINTS).filter(pl.col("id").is_in(ids.implode()))
         groups = named.select("group").collect()["group"]
         return near.where(pl.col("group").is_in(groups.implode())).sort("date", "group", "id")
