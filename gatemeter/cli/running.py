@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import django
 import typer
+from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.db import DatabaseError, InterfaceError
 
@@ -37,7 +38,8 @@ def run(name: str, arguments: list[str], *, own_process: bool) -> None:
     except OSError as error:
         _fail(str(error))
     finally:
-        if own_process:
+        # A command that starts Django itself may have ended before it did.
+        if own_process and settings.configured:
             database.close()
 
 

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 import typer
 
-from gatemeter.cli import commands
+from gatemeter.cli import commands, running
 from marketfiles.common import output
 
 HEAVY = {
@@ -67,6 +67,13 @@ def test_a_short_list_is_laid_out_as_a_frame_is():
 )
 def test_a_command_loads_only_the_heavy_libraries_that_it_needs(installed, call, needed):
     assert loaded_by(installed, *call.split()) == needed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(running.SELF_STARTING))
+def test_a_command_that_ends_before_it_starts_django_ends_cleanly(installed, name):
+    assert installed(name, "--help").err == ""
+    assert "No such option" in installed(name, "--bogus", code=2).err
 
 
 @pytest.mark.slow
