@@ -187,6 +187,6 @@ def _read_from(cause: Cause, streams: pl.DataFrame) -> WhatIf:
     suffixes = ", ".join(streams["suffix"].unique().sort())
     stamp = streams.select(pl.col("stamp").max()).item()
     updated = f", updated {stamp:%Y-%m-%d %H:%M}," if stamp else ""
-    source = f"{suffixes}{updated} from import {streams['import_id'][0]}"
-    detail = f"{SAME_AS_OURS} with {{}} read as in {source}, which the run did not use"
+    source = f"import {streams['import_id'][0]}, which the run did not use"
+    detail = f"{SAME_AS_OURS} with {suffixes} of {{}}{updated} taken from {source}"
     return WhatIf(cause, tuple(streams["id"].unique().sort()), detail, streams=streams)
