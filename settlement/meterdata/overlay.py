@@ -69,16 +69,21 @@ class Comparison:
         content = store.SPAN_CONTENT if accumulated else store.DAY_CONTENT
         every = pl.concat([stored, new])
         before, after = winning(stored), winning(every)
-        fresh = after.filter(IS_NEW).join(before, on=content, how="anti", nulls_equal=True)
-        lost = before.join(after, on=content, how="anti", nulls_equal=True)
-        if accumulated:
-            met = fresh.join(lost, on=versions.STREAM, suffix="_old")
-            changed = met.filter(versions.spans_meet("_old")).unique(content)
-        else:
-            changed = fresh.join(lost, on=versions.STREAM_DAY, how="semi")
-        self._count("rows", new)
-        self._count("changed", changed)
-        self._count("added", fresh.join(changed, on=content, how="anti", nulls_equal=True))
+        fresh = after.filter(IS_NEW)
+        changed = fresh.clear()
+        if before.height:
+            fresh = fresh.join(before, on=content, how="anti", nulls_equal=True)
+            lost = before.join(after, on=content, how="anti", nulls_equal=True)
+            if accumulated:
+                met = fresh.join(lost, on=versions.STREAM, suffix="_old")
+                changed = met.filter(versions.spans_meet("_old")).unique(content)
+            else:
+                changed = fresh.join(lost, on=versions.STREAM_DAY, how="semi")
+        added = fresh
+        if changed.height:
+            added = fresh.join(changed, on=content, how="anti", nulls_equal=True)
+        for what, rows in (("rows", new), ("changed", changed), ("added", added)):
+            self._count(what, rows)
         if repeats and not self.repeats_matter:
             without = winning(every.filter(~(pl.col("import_id") - NEW).is_in(repeats)))
             both = pl.concat([without, after]).select(content)
