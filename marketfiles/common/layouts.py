@@ -82,8 +82,11 @@ def find_header(
 ) -> tuple[int, Layout] | None:
     """The position of the header among `rows`, and the layout that it fits best."""
     best, best_score = None, (0, False)
+    folded = [set(map(fold, cells)) for cells in rows]
     for layout in layouts:
         for position, cells in enumerate(rows):
+            if layout._by_heading.keys().isdisjoint(folded[position]):
+                continue
             found, complete = len(layout.found(cells)), not layout.missing(cells)
             if layout.known_by and layout.known_by not in layout.found(cells):
                 continue

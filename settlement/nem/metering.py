@@ -102,13 +102,15 @@ def _add_up(rows: Shaped, is_unit: Flags, *, rules: int) -> Readings:
         found.join(places, on=["id", "day"], maintain_order="left")
         for found in (counted.incomplete, counted.absent)
     )
-    sums.missing[_points(incomplete)] = counted.missing
+    unread, holed = np.ones(len(is_unit), bool), _points(incomplete)
+    unread[_points(used)] = False
     for matrix in sums.flows.values():
-        matrix[sums.missing] = np.nan
+        matrix[unread] = np.nan
+        matrix[holed] = np.where(counted.missing, np.nan, matrix[holed])
     metered = Flows(sums.flows[CONSUMPTION], sums.flows[GENERATION])
     read, estimated = sums.read / MILLION, sums.estimated / MILLION
     plain = np.ones(len(is_unit), bool)
-    plain[_points(incomplete)] = False
+    plain[holed] = False
     plain[_points(used.filter("trimmed"))] = False
     return Readings(
         counted.index, absent, rows.weights, metered, sums.exact, read, estimated, plain, evens
@@ -120,8 +122,6 @@ class _Sums:
         point, size = _points(index), len(is_unit)
         self.weights = weights
         self.flows = {flow: np.zeros((size, INTERVALS)) for flow in (CONSUMPTION, GENERATION)}
-        self.missing = np.ones((size, INTERVALS), bool)
-        self.missing[point] = False
         self.read, self.estimated = np.zeros(size), np.zeros(size)
         # Units' generation is also kept as whole numbers, on a scale that suits every reading.
         self.is_unit, self.unit_row = is_unit, np.cumsum(is_unit) - 1

@@ -58,7 +58,7 @@ def named(names: Sequence[str]) -> str:
 
 
 def when(flags: Flags) -> pl.Series:
-    """For each row: nothing if it flags all or none of the day, or else like " in intervals 1-6, 40"."""
+    """For each row that flags just part of the day, words like " in intervals 1-6, 40"."""
     texts = pl.repeat("", len(flags), eager=True).alias("when")
     partial = np.flatnonzero(flags.any(axis=1) & ~flags.all(axis=1))
     return (

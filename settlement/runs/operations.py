@@ -87,7 +87,7 @@ def create(
         for day, length in zip(run.dates, lengths, strict=True)
     ]
     with _discarded_on_failure() as written:
-        parts = [part for day in days if plan and day.length for part in _plan(day, written)]
+        parts = _plan_all(days, written) if plan else []
         with transaction.atomic():
             run.save()
             RunDay.objects.bulk_create(days)
@@ -107,6 +107,17 @@ def plan_day(day_id: int) -> None:
             RunPart.objects.bulk_create(parts)
     if not won:
         files.discard(written)
+
+
+def _plan_all(days: list[RunDay], written: list[str]) -> list[RunPart]:
+    parts: dict[int, list[RunPart]] = {at: [] for at, day in enumerate(days) if day.length}
+
+    def plan(at: int) -> None:
+        parts[at] += _plan(days[at], written)
+
+    # Days that are not joined may each take all the memory that there is.
+    threads.each(plan, list(parts), in_turn=len(parts) == len(days))
+    return [part for some in parts.values() for part in some]
 
 
 def _plan(row: RunDay, written: list[str]) -> Iterator[RunPart]:

@@ -241,7 +241,8 @@ def days(run: Run, *, first: date | None = None, last: date | None = None) -> It
 
 
 def whole(run: Run) -> Iterator[Days]:
-    return together(run.days.order_by("day"))
+    leading = run.days.filter(length__gt=0).order_by("day")
+    return (Days(run, row.day, row.last, row.files) for row in leading)
 
 
 def day_of(run: Run, day: date) -> Day:

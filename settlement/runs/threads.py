@@ -15,11 +15,12 @@ def each(
     ids: Sequence[int],
     *,
     done: Callable[[int], None] = lambda count: None,
+    in_turn: bool = False,
 ) -> None:
     """Tells `done` how many have ended. A fault is raised once the work in hand has stopped."""
     threads = min(pl.thread_pool_size(), MOST_THREADS, len(ids))
     # Another thread's connection would not see the rows of an open transaction.
-    if threads < 2 or connection.in_atomic_block:
+    if in_turn or threads < 2 or connection.in_atomic_block:
         for count, id in enumerate(ids, start=1):
             work(id)
             done(count)

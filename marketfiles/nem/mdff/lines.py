@@ -15,7 +15,7 @@ from marketfiles.common.sheets import first_rows, read_sheets
 from marketfiles.common.sources import Source
 from marketfiles.nem.mdff.findings import Findings, at
 
-BYTES_PER_CHUNK = 8 * limits.MB
+BYTES_PER_CHUNK = 4 * limits.MB
 LINES_PER_CHUNK = 100_000
 SHEET_ROWS_PER_CHUNK = 2_000
 # Stands for a comma inside a field, unless that is known to be a decimal mark.

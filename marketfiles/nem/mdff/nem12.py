@@ -110,10 +110,13 @@ def _cut(rows: pl.DataFrame, *, within: int | None) -> pl.DataFrame:
     text = pl.col("text")
     ending = text.str.tail(within) if within else text
     size = ending.str.len_bytes().cast(pl.Int64) - ending.str.find(FIRST_WORD)
-    head = text.str.splitn(",", 3).struct
+    head = text.str.splitn(",", 3).struct.rename_fields(["record", "day", "body"])
     return (
-        rows.with_columns(size=size.fill_null(0), day=head[1].fill_null(""), body=head[2])
+        rows.with_columns(size=size.fill_null(0), head=head)
+        .with_columns(pl.col("head").struct.field("day", "body"))
+        .drop("head")
         .with_columns(
+            pl.col("day").fill_null(""),
             tail=text.str.tail((pl.col("size") - 1).clip(0)),
             values=pl.col("body").str.head(-pl.col("size")),
         )

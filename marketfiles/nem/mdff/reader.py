@@ -84,8 +84,8 @@ class Reader:
         return sorted(self._envelope.versions)
 
     def __iter__(self) -> Iterator[Intervals | pl.DataFrame]:
-        # Values are parsed on a second thread, while this one splits lines and stores results.
-        with ThreadPoolExecutor(max_workers=1) as pool:
+        # Values are parsed on other threads, while this one splits lines and stores results.
+        with ThreadPoolExecutor(max_workers=CHUNKS_AHEAD) as pool:
             parsing: deque[Future[Parsed]] = deque()
             for rows in self._whole_days():
                 if rows.height:
