@@ -25,6 +25,7 @@ from benchmarks.timing import say
 CASES = {
     "year": year.beside_peer,
     "reports": year.reading,
+    "nz": year.in_new_zealand,
     "nights": nights.ageing,
     "start": starting.beside_the_first_release,
     "s3": bucket.beside_a_folder,

@@ -66,7 +66,7 @@ class Home:
             file.stat().st_size for file in (self.folder / "files" / kind).rglob("*.parquet")
         )
 
-    def run_size(self, work: str, *, most: float) -> Result:
+    def run_size(self, work: str, *, most: float | None) -> Result:
         """Call it when the home holds one run."""
         run, readings = self.stored("runs"), self.stored("meter")
         basis = f"{run / 1e6:.1f} MB against {readings / 1e6:.1f} MB"

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -12,9 +13,12 @@ from benchmarks.homes import Home
 from benchmarks.results import Result, agree
 from benchmarks.sites import FIRST, LAST, NETWORK, Site
 from benchmarks.timing import Timed
+from gatemeter.demo.nem import write_tables
+from gatemeter.demo.nz import NzMarket
 
 DAYS = ("--from", FIRST, "--to", LAST)
 REPORTS = ("energy", "gaps", "amounts", "statement", "rm11", "rm16", "rm17", "rm21", "rm27", "rm43")
+NZ_REPORTS = ("energy", "amounts", "purchases", "line-charges")
 VISITS = 5
 
 
@@ -45,6 +49,27 @@ def beside_peer(bench: Bench) -> Iterator[Result]:
         work, basis = f"A site's year, {name}", f"{ours:.2f} s against {theirs:.1f} s"
         yield Result(work, theirs / ours, "x nemreader + pandas", basis, least=least)
         yield home.run_size(f"That year's run, {name}", most=2)
+
+
+def in_new_zealand(bench: Bench) -> Iterator[Result]:
+    """No peer reconciles New Zealand's networks, so these are plain times."""
+    folder = bench.work / "site-nz"
+    market = NzMarket(tuple(FIRST + timedelta(days=n) for n in range(sites.DAYS)))
+    write_tables(market.tables(), folder)
+    empty, home = Home(bench.work / "empty").emptied(), Home(bench.work / "site-nz-home")
+    contenders = {
+        "import": lambda: empty.copy(home.folder.name)("import", folder),
+        "settle": partial(home, "settle", "--market", "nz", *DAYS),
+    } | {
+        f"report {kind}": partial(home, "report", kind, *DAYS, "--format", "csv")
+        for kind in NZ_REPORTS
+    }
+    took = timing.alternate(contenders, rounds=bench.rounds)
+    agree("gaps", home.frame("report", "gaps").height, 0)
+    agree("days settled", home.frame("report", "energy")["date"].n_unique(), sites.DAYS)
+    for work, timed in took.items():
+        yield Result(f"`{work}`, {len(market.sites)} ICPs over a year", timed.seconds, "s", "")
+    yield home.run_size("That year's run", most=None)
 
 
 def reading(bench: Bench) -> Iterator[Result]:

@@ -1,8 +1,4 @@
-"""The parts of a New Zealand network's balance: its gateway less its ICPs and inner gateways.
-
-Each day is made a network of its own, by putting the date after every name. Settlement's rules for
-one day then apply to all the days of one length at once.
-"""
+"""The parts of a New Zealand network's balance: its gateway less its ICPs and inner gateways."""
 
 from datetime import date
 
@@ -19,11 +15,11 @@ from registry.access import Viewer
 from registry.tables import ICPS, LOSS_CODES, NSPS
 from settlement.balance.parts import GATE, OFF_MARKET, ON_MARKET, Parts
 from settlement.engine.arrays import Flags, Floats, sum_by
-from settlement.meterdata import nz_absences, nz_volumes, store
-from settlement.nz import referral, standing, topology
+from settlement.meterdata import nz_absences, store
+from settlement.nz import referral, standing, topology, workings
 from settlement.nz.referral import Streams
-
-DAY = pl.col("id").str.tail(10).str.to_date("%Y-%m-%d")
+from settlement.nz.standing import named
+from settlement.runs.keys import places
 
 
 def network_named(name: str) -> str | None:
@@ -59,54 +55,36 @@ def parts(nsp: str, members: pl.DataFrame, start: date, end: date, *, by_interva
     found, absent = nz_absences.with_current(pin=store.pin(), start=start, end=end, ids=ids)
     lengths = members.with_columns(length=trading_periods.counts(members["day"]))
     worked = [
-        _of_days(nsp, rows, _streams(found, absent, length), by_interval=by_interval)
+        _of_days(
+            nsp, rows, workings.streams_of(found, absent, length=length), by_interval=by_interval
+        )
         for (length,), rows in lengths.partition_by("length", as_dict=True).items()
     ]
     return Parts(pl.concat(one.sums for one in worked), pl.concat(one.inside for one in worked))
 
 
-def _dated(*columns: str) -> list[pl.Expr]:
-    return [pl.format("{} {}", column, "day").alias(column) for column in columns]
-
-
-def _streams(found: nz_volumes.Current, absent: pl.DataFrame, length: int) -> Streams:
-    """Of the days with this many periods."""
-    blocks = list(found.only(pl.col("periods") == length).blocks())
-    spread = nz_volumes.span_days(found).filter(pl.col("quality") != "N", count=length)
-    absent = absent.filter(trading_periods.counts(absent["day"]) == length)
-    each = spread["total"].to_numpy() / spread["periods"].to_numpy()
-    millionths = [
-        *(np.where(block.missing, np.nan, block.values) for block in blocks),
-        np.repeat(each[:, None], length, axis=1),
-        np.full((absent.height, length), np.nan),
-    ]
-    rows = (*(block.rows for block in blocks), spread, absent)
-    index = pl.concat(one.select(*_dated("id"), "flow") for one in rows)
-    return Streams(index, np.concatenate(millionths) / MILLIONTHS)
-
-
 def _of_days(nsp: str, members: pl.DataFrame, streams: Streams, *, by_interval: bool) -> Parts:
-    icps = members.with_columns(_dated("id", "nsp", "gateway_for")).rename({"id": "icp"})
-    rows = standing.points(icps=icps, nsps=NSPS.frame([]), loss_codes=LOSS_CODES.frame([]))
-    arranged = topology.arrange(rows, supplied=streams.index["id"])
+    nsps, codes = (t.frame([]).with_columns(date=pl.col("start")) for t in (NSPS, LOSS_CODES))
+    icps = members.rename({"id": "icp", "day": "date"})
+    rows = standing.points(icps=icps, nsps=nsps, loss_codes=codes)
+    arranged = topology.arrange(rows, supplied=streams.index)
     referred = referral.refer(arranged, streams, first_rules=False)
     used, made = referred.consumption, referred.generation
     gateways = used.metered_gateways - made.metered_gateways
-    networks = arranged.networks.select("id", "position")
-    own = networks.filter(pl.col("id").str.starts_with(f"{nsp} ")).sort("id")
-    fed_from_here = arranged.feeders.filter(pl.col("nsp").is_in(own["id"].implode()))
+    own = arranged.networks.filter(id=nsp)
+    fed_from_here = arranged.feeders.filter(nsp=nsp)
     inner = fed_from_here.drop_nulls("position").unique("position", maintain_order=True)
     inner_gateways = gateways[inner["position"].to_numpy()]
-    points = pl.concat(frame.select("id", "nsp") for frame in (arranged.points, inner))
+    points = pl.concat(named(frame) for frame in (arranged.points, inner))
     net = np.concatenate([used.metered_points - made.metered_points, inner_gateways]) * MILLIONTHS
     short = np.concatenate([referred.points_short, np.isnan(inner_gateways)])
     gate = gateways[own["position"].to_numpy()] * MILLIONTHS
     gate_short = np.isnan(gate)
-    inside = points.select(id=pl.col("id").str.head(-11), date=DAY, net=_daily(net).ravel())
+    inside = points.select("id", "date", net=_daily(net).ravel())
     if not by_interval:
         net, gate = _daily(net), _daily(gate)
         short, gate_short = _on_any(short), _on_any(gate_short)
-    day = own["id"].search_sorted(points["nsp"]).to_numpy().astype(np.int64)
+    day = places(points, own.select("date"))
     columns = {
         GATE: gate,
         ON_MARKET: sum_by(np.nan_to_num(net), day, own.height),
@@ -117,7 +95,7 @@ def _of_days(nsp: str, members: pl.DataFrame, streams: Streams, *, by_interval: 
     size, length = gate.shape
     sums = pl.DataFrame({name: matrix.ravel() for name, matrix in columns.items()}).with_columns(
         pl.col(GATE).fill_nan(None),
-        date=own.select(DAY).to_series().gather(np.repeat(np.arange(size), length)),
+        date=own["date"].gather(np.repeat(np.arange(size), length)),
         interval=np.tile(np.arange(1, length + 1), size),
     )
     return Parts(sums, inside.with_columns(pl.col("net").fill_nan(None)))

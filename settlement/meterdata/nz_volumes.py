@@ -117,16 +117,16 @@ def completed(block: Intervals, *, pin: store.Pin) -> Intervals:
     return Intervals(block.rows, values, quality)
 
 
-def on_day(found: Current, day: date) -> tuple[pl.DataFrame, Floats]:
-    """A row for each stream, and a matrix of its kWh in which NaN is a missing value."""
-    count = periods.on(day)
-    block = completed(store.values(found.index.filter(day=day), periods=count), pin=found.pin)
-    spans = found.spans.filter(
-        pl.col("start") <= day, pl.col("end") > day, pl.col("quality") != "N"
-    ).join(found.lost.filter(day=day), on="span", how="anti")
+def on_days(found: Current, *, length: int) -> tuple[pl.DataFrame, Floats]:
+    """A row for each stream on each `day` of `length` periods, and a matrix of its kWh in which
+    NaN is a missing value."""
+    block = store.values(found.index.filter(periods=length), periods=length)
+    block = completed(block, pin=found.pin)
+    spans = span_days(found).filter(pl.col("quality") != "N", count=length)
     each = spans["total"].to_numpy() / spans["periods"].to_numpy()
-    millionths = [np.where(block.missing, np.nan, block.values), np.repeat(each[:, None], count, 1)]
-    said = ["id", "flow", "suffix", "configuration", "quality", "import_id", "file", "line"]
+    spread = np.repeat(each[:, None], length, axis=1)
+    millionths = [np.where(block.missing, np.nan, block.values), spread]
+    said = ["day", "id", "flow", "suffix", "configuration", "quality", "import_id", "file", "line"]
     sizes = np.abs(block.values) * ~block.missing
     estimated = (sizes * (block.quality != readings.ACTUAL)).sum(1) / np.maximum(sizes.sum(1), 1)
     rows = [

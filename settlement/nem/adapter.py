@@ -38,7 +38,6 @@ class NemAdapter(Adapter[Days, Day]):
     market = Market.NEM
     table = NMIS
     sources = standing.SOURCES
-    joins_days = True
 
     def periods(self, day: date) -> int:
         return nem.INTERVALS

@@ -18,7 +18,7 @@ from settlement.engine.arrays import NONE, Flags, Floats, Positions, any_by_row,
 from settlement.engine.nem import INTERVALS
 from settlement.models.prices import DaySeries
 from settlement.nem import standing
-from settlement.nem.totals import Totals, numbered, places
+from settlement.nem.totals import Totals
 from settlement.nem.ufe import Factors
 from settlement.nem.workings import flags
 from settlement.prices import matrices
@@ -26,6 +26,7 @@ from settlement.prices import queries as prices
 from settlement.runs import figures, gaps
 from settlement.runs.adapter import ENERGY, Pins
 from settlement.runs.gaps import listed
+from settlement.runs.keys import numbered, places
 from settlement.runs.results import Days
 
 DOLLARS = pl.Decimal(38, 15)

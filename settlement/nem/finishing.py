@@ -7,10 +7,11 @@ import polars as pl
 from settlement.engine.arrays import NONE
 from settlement.engine.difference import Flows
 from settlement.nem import amounts, standing, ufe
-from settlement.nem.totals import KEYS, Totals, places
+from settlement.nem.totals import KEYS, Totals
 from settlement.nem.ufe import AREA, Factors
 from settlement.runs import files, gaps
 from settlement.runs.adapter import Draft, Finished
+from settlement.runs.keys import places
 from settlement.runs.results import Day, Days
 
 # All that UFE and money need to know of a point, beside the totals.

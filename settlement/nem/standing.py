@@ -23,8 +23,8 @@ from registry.tables.metering import REMOVED
 from settlement.engine import networks
 from settlement.meterdata.store import RULES
 from settlement.nem import streams
-from settlement.nem.totals import places
 from settlement.runs.adapter import Source
+from settlement.runs.keys import places
 
 ON_MARKET = ("A", "D")
 NMIS_AT_ONCE = 150_000

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from settlement.engine.arrays import (
-    NONE,
     Flags,
     Floats,
     Positions,
@@ -20,6 +19,7 @@ from settlement.engine.arrays import (
 )
 from settlement.engine.difference import Flows
 from settlement.engine.nem import INTERVALS
+from settlement.runs.keys import numbered
 
 KEYS = ["date", "participant", "tni", "kind", "region", "local_area", "tlf"]
 COLUMNS = [
@@ -84,23 +84,6 @@ class Totals:
     @property
     def count(self) -> Floats:
         return self.sums[4]
-
-
-def numbered(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, Positions]:
-    """The distinct values of `columns` in order, and each row's place among them."""
-    keys = frame.select(columns).unique().sort(columns)
-    return keys, places(frame, keys)
-
-
-def places(frame: pl.DataFrame, keys: pl.DataFrame) -> Positions:
-    found = frame.select(keys.columns).join(
-        keys.with_row_index("place"),
-        on=keys.columns,
-        how="left",
-        nulls_equal=True,
-        maintain_order="left",
-    )
-    return found["place"].cast(pl.Int64).fill_null(NONE).to_numpy()
 
 
 def series(name: str, matrix: Floats) -> pl.Series:

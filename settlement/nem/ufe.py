@@ -15,13 +15,14 @@ from settlement.meterdata.store import RULES
 from settlement.models.prices import DaySeries
 from settlement.nem import standing
 from settlement.nem.standing import Kind
-from settlement.nem.totals import Totals, places, series
+from settlement.nem.totals import Totals, series
 from settlement.nem.workings import flags
 from settlement.prices import matrices
 from settlement.prices import queries as prices
 from settlement.runs import gaps
 from settlement.runs.adapter import Pins
 from settlement.runs.gaps import Severity, listed
+from settlement.runs.keys import places
 from settlement.runs.results import Day
 
 BEARS_UFE = standing.is_kind(Kind.GRID)

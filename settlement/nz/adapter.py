@@ -12,8 +12,10 @@ from registry.tables import ICPS
 from settlement.engine.arrays import Floats, any_by_row, row_totals
 from settlement.meterdata import nz_absences, store
 from settlement.nz import amounts, explaining, gaps, standing, workings
+from settlement.nz.standing import POINT
 from settlement.nz.workings import Workings
 from settlement.runs.adapter import Adapter, Computed, Draft, Explanation, Finished, Pins
+from settlement.runs.keys import places
 from settlement.runs.results import Day, Days
 
 
@@ -27,28 +29,25 @@ class NzAdapter(Adapter[Days, Day]):
 
     def standing(self, first: date, last: date, pins: Pins) -> list[pl.DataFrame]:
         first_rules = pins.get("rules", 1) == 1
-        points = standing.read(first, version=pins["registry"], first_rules=first_rules)
-        return [points.with_columns(date=first)]
+        return [standing.read(first, last, version=pins["registry"], first_rules=first_rules)]
 
     def compute(
         self, points: pl.DataFrame, index: pl.DataFrame, first: date, last: date, pins: Pins
     ) -> Computed:
         # `index` leaves out spread volumes and the rules between formats, so it is not used.
-        return computed(workings.load(points, first, pin=pins["meter"]))
+        return computed(workings.load(points, first, last, pin=pins["meter"]))
 
     def meter_changes(self, old: store.Pin, new: store.Pin, start: date, end: date) -> pl.DataFrame:
         return nz_absences.changes(old, new, start=start, end=end)
 
     def finish(self, draft: Draft[Days, Day]) -> Finished:
-        [day] = draft.days.each()
-        return Finished(amounts.unpriced(day, day.points))
+        return Finished(amounts.unpriced(draft.days))
 
     def concerned(self, kind: str, subject: str) -> pl.Expr:
         return pl.col("settled") & amounts.POC.eq(subject) if kind == "nz_price" else pl.lit(False)
 
     def point_amounts(self, days: Days, points: pl.DataFrame) -> pl.Series | None:
-        [day] = days.each()
-        return amounts.of_points(day, points)
+        return amounts.of_points(days, points)
 
     def explain(self, day: Day, point: str, interval: int | None, viewer: Viewer) -> Explanation:
         return explaining.explain(day, point, interval, viewer)
@@ -59,13 +58,10 @@ def computed(done: Workings) -> Computed:
     take a volume from their NSP to the grid exit point."""
     rows, topology, result = done.rows, done.topology, done.result
     consumption, generation = done.referral.consumption, done.referral.generation
-    numbered = rows.select("id").with_row_index("at")
-
-    def places(frame: pl.DataFrame) -> np.ndarray:
-        return frame.join(numbered, on="id", maintain_order="left")["at"].to_numpy()
-
-    residuals = done.with_residual
-    traded, sb, nsp = map(places, (topology.points, residuals, topology.networks))
+    residuals, keys = done.with_residual, rows.select(POINT)
+    traded, sb, nsp = (
+        places(some, keys) for some in (topology.points, residuals, topology.networks)
+    )
     sb_network = residuals["position"].to_numpy()
 
     def matrix(of_points: Floats, of_networks: Floats) -> Floats:
@@ -88,6 +84,7 @@ def computed(done: Workings) -> Computed:
     provisional[traded], provisional[sb] = of_points, of_networks[sb_network]
     provisional[nsp] = np.isnan(consumption.metered_gateways).any(axis=1)
     networks = topology.networks.select(
+        "date",
         "nsp",
         "gxp",
         "outermost",
@@ -95,8 +92,8 @@ def computed(done: Workings) -> Computed:
         generation_chain=pl.Series(generation.chain).fill_nan(None),
     )
     points = (
-        rows.join(networks, on="nsp", how="left", maintain_order="left")
-        .join(gaps.estimated_shares(done), on="id", how="left", maintain_order="left")
+        rows.join(networks, on=["date", "nsp"], how="left", maintain_order="left")
+        .join(gaps.estimated_shares(done), on=POINT, how="left", maintain_order="left")
         .with_columns(
             *(pl.Series(f"{flow}_kwh", row_totals(values)) for flow, values in intervals.items()),
             pl.col("estimated_share").fill_null(0.0),

@@ -4,7 +4,7 @@ Volumes are already referred there, so no loss factor applies. A run's pins fix 
 its amounts are worked out when they are asked for.
 """
 
-from collections.abc import Collection
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -18,24 +18,27 @@ from settlement.prices import queries as prices
 from settlement.prices.series import Values
 from settlement.runs import gaps
 from settlement.runs.adapter import ENERGY, FLOWS
-from settlement.runs.results import Day, Intervals
+from settlement.runs.keys import numbered
+from settlement.runs.results import POINTS, Days, Intervals
 
 DOLLARS = pl.Decimal(38, 15)
 POC = pl.col("gxp").str.head(-NETWORK_LENGTH)
-LINE = ["participant", "tni"]
+LINE = ["date", "participant", "tni"]
+Prices = dict[tuple[date, str], Values]
 
 
-def prices_at(day: Day, pocs: Collection[str]) -> dict[str, Values]:
-    found = prices.final_prices(day.date, pocs, pin=day.pins["prices"])
-    return {poc: series.values[: day.periods] for poc, series in found.items()}
+def _prices(days: Days, pocs: pl.Series) -> Prices:
+    wanted = pocs.drop_nulls().unique().to_list()
+    found = prices.final_prices(days.first, days.last, wanted, pin=days.pins["prices"])
+    return {key: values[: days.periods] for key, values in found.items()}
 
 
-def lines_of(day: Day) -> pl.DataFrame:
-    """A row for each trader and POC, which stands in the column `tni`."""
-    buying = day.points.filter(pl.col("kind").is_in([standing.TRADED, standing.RESIDUAL]))
+def lines_of(days: Days) -> pl.DataFrame:
+    """A row for each date, trader and POC, which stands in the column `tni`."""
+    buying = days.points.filter(pl.col("kind").is_in([standing.TRADED, standing.RESIDUAL]))
     buying = buying.with_columns(tni=POC)
-    totals = day.totals(buying.filter("settled"), LINE)
-    known = prices_at(day, set(totals.points["tni"]))
+    totals = days.totals(buying.filter("settled"), LINE)
+    known = _prices(days, totals.points["tni"])
     doubtful = buying.group_by(LINE).agg(pl.col("provisional").any())
     energy = (
         pl.Series(name, getattr(totals, flow).sum(axis=1)).round(9).cast(DOLLARS)
@@ -45,7 +48,7 @@ def lines_of(day: Day) -> pl.DataFrame:
         "consumed_amount": -totals.consumption - totals.ufe,
         "sent_out_amount": totals.generation,
     }
-    pocs = totals.points["tni"]
+    pocs = totals.points.select("date", poc="tni")
     return totals.points.with_columns(
         *energy,
         *_priced(pocs, _net(totals), known),
@@ -53,29 +56,35 @@ def lines_of(day: Day) -> pl.DataFrame:
     ).join(doubtful, on=LINE, nulls_equal=True)
 
 
-def of_points(day: Day, points: pl.DataFrame) -> pl.Series | None:
-    """None where none of their grid exit points has a price that day."""
+def of_points(days: Days, points: pl.DataFrame) -> pl.Series | None:
+    """None where none of their grid exit points has any price."""
     points = points.with_columns(poc=POC).with_row_index("at")
-    if not (known := prices_at(day, set(points["poc"]))):
+    if not (known := _prices(days, points["poc"])):
         return None
     parts = (
-        _priced(part.points["poc"], _net(part), known).with_columns(part.points["at"])
-        for part in day.intervals(points)
+        _priced(part.points, _net(part), known).with_columns(part.points["at"])
+        for part in days.intervals(points)
     )
     return pl.concat(parts).sort("at")["amount"]
 
 
-def without_prices(day: Day, points: pl.DataFrame) -> set[str]:
-    pocs = set(points.select(POC).to_series().drop_nulls())
-    return pocs - prices_at(day, pocs).keys()
+def _used(days: Days, points: pl.DataFrame) -> tuple[list[tuple[date, str]], Prices]:
+    used = points.select("date", poc=POC).drop_nulls().unique().sort("date", "poc")
+    return used.rows(), _prices(days, used["poc"])
 
 
-def unpriced(day: Day, points: pl.DataFrame) -> pl.DataFrame:
-    """A gap for each POC with only some of the day's prices. With none, money is not asked for."""
-    known = prices_at(day, set(points.filter("settled").select(POC).to_series()))
-    absent = np.array([[price is None for price in values] for values in known.values()], bool)
-    absent = absent.reshape(len(known), day.periods)
-    rows = pl.DataFrame({"id": list(known)}, schema={"id": pl.String})
+def without_prices(days: Days, points: pl.DataFrame) -> list[tuple[date, str]]:
+    used, known = _used(days, points)
+    return [key for key in used if key not in known]
+
+
+def unpriced(days: Days) -> pl.DataFrame:
+    """A gap for each POC with only some of a day's prices. With none, money is not asked for."""
+    used, known = _used(days, days.scan(POINTS).filter("settled").select("date", "gxp").collect())
+    priced = [key for key in used if key in known]
+    absent = np.array([[price is None for price in known[key]] for key in priced], bool)
+    absent = absent.reshape(len(priced), days.periods)
+    rows = pl.DataFrame(priced, schema={"date": pl.Date, "id": pl.String}, orient="row")
     rows = rows.with_columns(gaps.when(absent)).filter(any_by_row(absent))
     return gaps.listed(rows, "no-price", pl.format("no final price{}: money is withheld", "when"))
 
@@ -84,15 +93,15 @@ def _net(kwh: Intervals) -> Floats:
     return np.nan_to_num(kwh.generation - kwh.consumption - kwh.ufe)
 
 
-def _priced(pocs: pl.Series, net: Floats, known: dict[str, Values]) -> pl.DataFrame:
-    """`priced_amount` is that of the periods with a price, and `amount` is null unless all have."""
-    dollars: list[Decimal] = [Decimal(0)] * len(pocs)
-    for poc in known.keys() & set(pocs):
-        at = np.flatnonzero(pocs.eq_missing(poc).to_numpy())
-        billionths = np.array([int((price or Decimal(0)).scaleb(9)) for price in known[poc]])
-        exact = money.amounts(net[at], np.tile(billionths, (len(at), 1)), [Decimal(1)] * len(at))
-        for row, amount in zip(at, exact, strict=True):
-            dollars[row] = amount
-    whole = pocs.is_in([poc for poc, values in known.items() if None not in values])
+def _priced(rows: pl.DataFrame, net: Floats, known: Prices) -> pl.DataFrame:
+    """For each `date` and `poc`. `priced_amount` is that of the periods with a price, and `amount`
+    is null unless all have."""
+    keys, place = numbered(rows, ["date", "poc"])
+    series = [known.get(key, (None,) * net.shape[1]) for key in keys.rows()]
+    billionths = np.array(
+        [[int(price.scaleb(9)) if price else 0 for price in values] for values in series], np.int64
+    ).reshape(-1, net.shape[1])
+    whole = np.array([None not in values for values in series], bool)
+    dollars = money.amounts(net, billionths[place], [Decimal(1)] * rows.height)
     priced = pl.DataFrame([pl.Series("priced_amount", dollars, DOLLARS)])
-    return priced.with_columns(amount=pl.when(whole).then("priced_amount"))
+    return priced.with_columns(amount=pl.when(pl.Series(whole[place])).then("priced_amount"))

@@ -1,4 +1,4 @@
-"""What a day's reconciliation lacked, and which figures that leaves provisional."""
+"""What a reconciliation lacked, and which figures that leaves provisional."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from marketfiles.nz import grid_volumes
 from settlement.engine import nz as engine
 from settlement.engine.arrays import NONE, Flags, any_by_row
 from settlement.nz import standing
+from settlement.nz.standing import POINT, among, named
 from settlement.nz.workings import Workings
 from settlement.runs import gaps
 from settlement.runs.gaps import Severity, listed
@@ -29,7 +30,7 @@ def find(workings: Workings, points: pl.DataFrame) -> pl.DataFrame:
 
 
 def estimated_shares(workings: Workings) -> pl.DataFrame:
-    """Of the metered kWh behind each `id`, the fraction that is not actual.
+    """Of the metered kWh behind each `POINT`, the fraction that is not actual.
 
     Behind an SB ICP are its network's gateway and members.
     """
@@ -37,22 +38,22 @@ def estimated_shares(workings: Workings) -> pl.DataFrame:
     read = streams.index.with_columns(kwh=np.nansum(streams.kwh, axis=1)).filter(
         pl.col("flow") != "ufe"
     )
-    gateways = pl.concat(rows["position", "id"] for rows in (topology.networks, topology.feeders))
+    placed = ("position", *POINT)
+    gateways = pl.concat(rows.select(placed) for rows in (topology.networks, topology.feeders))
     inner = gateways.join(topology.networks["position", "parent"], on="position")
-    of_networks = pl.concat(
-        [gateways, inner.select(position="parent", id="id"), topology.points["position", "id"]]
-    )
+    outward = inner.with_columns(position="parent").select(placed)
+    of_networks = pl.concat([gateways, outward, topology.points.select(placed)])
     residuals = workings.with_residual.select("position", point="id")
     behind = pl.concat(
         [
-            topology.points.select("id", point="id"),
-            of_networks.join(residuals, on="position").select("id", "point"),
+            topology.points.select(*POINT, point="id"),
+            of_networks.join(residuals, on="position").select(*POINT, "point"),
         ]
     )
     share = (pl.col("kwh") * pl.col("estimated")).sum() / pl.col("kwh").sum()
     return (
-        behind.join(read, on="id", maintain_order="left_right")
-        .group_by(id="point")
+        behind.join(read, on=POINT, maintain_order="left_right")
+        .group_by("date", id="point")
         .agg(estimated_share=share.fill_nan(0.0).round(12))
     )
 
@@ -216,7 +217,7 @@ def _of_unmetered_load(workings: Workings) -> pl.DataFrame:
 
 def _unused(workings: Workings) -> Iterator[pl.DataFrame]:
     streams, topology = workings.streams, workings.topology
-    rows = workings.rows.join(streams.not_nil.select("id", "flow", "configuration"), on="id")
+    rows = workings.rows.join(streams.not_nil.select(*POINT, "flow", "configuration"), on=POINT)
     kind = pl.col("kind")
     cause = (
         pl.when(kind.is_null())
@@ -227,10 +228,10 @@ def _unused(workings: Workings) -> Iterator[pl.DataFrame]:
         .then(pl.format("the ICP is {}, of type {}", "status", "reconciliation_type"))
         .when(kind == standing.TRADED, pl.col("flow") == "ufe")
         .then(pl.lit("UFE is loaded under an NSP, not an ICP"))
-        .when(kind == standing.NSP, ~pl.col("id").is_in(topology.networks["id"].implode()))
+        .when(kind == standing.NSP, ~among(topology.networks))
         .then(pl.lit("no ICP in service is on this NSP or feeds it"))
     )
-    unused = rows.with_columns(cause=cause).drop_nulls("cause").unique("id")
+    unused = rows.with_columns(cause=cause).drop_nulls("cause").unique(POINT)
     problem = pl.format("its volume was not used: {}", "cause")
     # The grid's file holds the whole country.
     of_grid = pl.col("configuration").eq_missing(grid_volumes.KIND)
@@ -251,7 +252,7 @@ def provisional(workings: Workings) -> tuple[Flags, Flags]:
     incomplete[parent[unmetered & (parent >= 0)]] = True
     feeders = topology.feeders
     lost = feeders["position"].is_null() | feeders["position"].is_in(np.flatnonzero(unmetered))
-    incomplete |= networks["id"].is_in(feeders.filter(lost)["nsp"].implode()).to_numpy()
+    incomplete |= networks.select(among(named(feeders.filter(lost), "nsp"))).to_series().to_numpy()
 
     differencing = networks["differencing"].to_numpy()
     has_ufe = (workings.result.shared_ufe != 0).any(axis=1)

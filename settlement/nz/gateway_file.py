@@ -68,12 +68,14 @@ def _whole(
 ) -> pl.DataFrame:
     """The periods that settlement takes from the volumes under an NSP, and not its LE ICPs."""
     whole = []
-    for day in days["start"].unique():
-        streams = workings.streams_on(day, found, absent)
+    wanted = days.select(date="start").unique().join(nsps.to_frame("id"), how="cross")
+    wanted = wanted.with_columns(length=periods.counts(wanted["date"]))
+    for (length,), alike in wanted.group_by("length"):
+        streams = workings.streams_of(found, absent, length=length)
         for flow in FLOWS:
-            at, period = np.nonzero(~np.isnan(streams.of(nsps, flow).whole))
-            rows = pl.DataFrame({"gateway_for": nsps[at], "period": period + 1})
-            whole.append(rows.with_columns(flow=pl.lit(flow), start=day))
+            at, period = np.nonzero(~np.isnan(streams.of(alike, flow).whole))
+            rows = alike[at].select(gateway_for="id", start="date")
+            whole.append(rows.with_columns(period=period + 1, flow=pl.lit(flow)))
     return pl.concat(whole)
 
 

@@ -1,4 +1,4 @@
-"""Gathers a day's streams by ICP and gateway, and refers them to the grid exit point."""
+"""Gathers each day's streams by ICP and gateway, and refers them to the grid exit point."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import polars as pl
 
 from settlement.engine import nz as engine
 from settlement.engine.arrays import Flags, Floats, Positions, sum_by
-from settlement.nz.standing import UNMETERED_TYPES
+from settlement.nz.standing import POINT, UNMETERED_TYPES
 from settlement.nz.topology import Topology
 
 FLOWS = ("consumption", "generation")
@@ -15,7 +15,7 @@ FLOWS = ("consumption", "generation")
 
 @dataclass(frozen=True)
 class Streams:
-    """`index` has `id` and `flow` for each row of `kwh`, in which NaN is a missing value."""
+    """`index` has `date`, `id` and `flow` for each row of `kwh`, in which NaN is missing."""
 
     index: pl.DataFrame
     kwh: Floats
@@ -24,16 +24,17 @@ class Streams:
     def not_nil(self) -> pl.DataFrame:
         return self.index.filter(pl.Series((np.nan_to_num(self.kwh) != 0).any(axis=1)))
 
-    def of(self, ids: pl.Series, flow: str) -> "Flow":
-        wanted = pl.DataFrame({"id": ids}).with_row_index("owner")
-        rows = self.index.with_row_index("row").filter(flow=flow).join(wanted, on="id").sort("row")
+    def of(self, points: pl.DataFrame, flow: str) -> "Flow":
+        wanted, size = points.select(POINT).with_row_index("owner"), points.height
+        rows = self.index.select(*POINT, "flow").with_row_index("row").filter(flow=flow)
+        rows = rows.join(wanted, on=POINT).sort("row")
         owner, values = rows["owner"].to_numpy().astype(np.int64), self.kwh[rows["row"].to_numpy()]
         absent = np.isnan(values)
-        streams = np.bincount(owner, minlength=len(ids))
-        missing = sum_by(absent.astype(np.float64), owner, len(ids))
-        total = sum_by(np.nan_to_num(values), owner, len(ids))
+        streams = np.bincount(owner, minlength=size)
+        missing = sum_by(absent.astype(np.float64), owner, size)
+        total = sum_by(np.nan_to_num(values), owner, size)
         # Streams that take turns, as at a meter change or on day and night registers, are whole.
-        partial = np.bincount(owner, weights=absent.any(axis=1), minlength=len(ids))
+        partial = np.bincount(owner, weights=absent.any(axis=1), minlength=size)
         take_turns = (partial[:, None] - missing == 1).all(axis=1, keepdims=True)
         kwh = np.where(missing < streams[:, None], total, np.nan)
         return Flow(kwh, streams > 0, (missing > 0) & ~take_turns)
@@ -41,7 +42,7 @@ class Streams:
 
 @dataclass(frozen=True)
 class Flow:
-    """The sum of each id's streams, NaN where none has a value, and whether any is `short`."""
+    """The sum of each point's streams, NaN where none has a value, and whether any is `short`."""
 
     kwh: Floats
     loaded: Flags
@@ -79,7 +80,7 @@ class Referral:
 def refer(topology: Topology, streams: Streams, *, first_rules: bool) -> Referral:
     points, networks = topology.points, topology.networks
     feeders = topology.feeders.drop_nulls("position")
-    used, made = (streams.of(points["id"], flow) for flow in FLOWS)
+    used, made = (streams.of(points, flow) for flow in FLOWS)
     per_day = points["unmetered_kwh_per_day"].cast(pl.Float64, strict=False).to_numpy()
     has_meter = (~points["metering_type"].is_in(UNMETERED_TYPES)).fill_null(False).to_numpy()
     no_volume = ~used.loaded if first_rules else np.isnan(used.kwh).all(axis=1)
@@ -91,8 +92,8 @@ def refer(topology: Topology, streams: Streams, *, first_rules: bool) -> Referra
     consumed[unmetered] += per_day[unmetered, None] / streams.kwh.shape[1]
     nothing = np.isnan(consumed) & np.isnan(made.kwh)
 
-    at_nsp = {flow: streams.of(networks["id"], flow) for flow in (*FLOWS, "ufe")}
-    at_feeder = {flow: streams.of(feeders["id"], flow) for flow in (*FLOWS, "ufe")}
+    at_nsp = {flow: streams.of(networks, flow) for flow in (*FLOWS, "ufe")}
+    at_feeder = {flow: streams.of(feeders, flow) for flow in (*FLOWS, "ufe")}
     fed, size = feeders["position"].to_numpy(), networks.height
     feeder_loaded = at_feeder["consumption"].loaded | at_feeder["generation"].loaded
     loaded = np.bincount(fed, weights=feeder_loaded, minlength=size) > 0

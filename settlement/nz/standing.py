@@ -1,19 +1,21 @@
-"""A day's ICPs and NSPs as the points of a run, grouped into whole trees and balancing areas."""
+"""Each day's ICPs and NSPs as the points of a run, grouped into whole trees and balancing areas."""
 
 from datetime import date
 
 import polars as pl
 
-from registry import queries
-from registry.tables import ICPS, LOSS_CODES, NSPS
+from registry import queries, timeline
+from registry.tables import ICPS, LOSS_CODES, NSPS, DatedTable
 from settlement.engine import nz as engine
 from settlement.runs.adapter import Source
+from settlement.runs.keys import places
 
 ICP_COLUMNS = (
     *("status", "nsp", "network", "reconciliation_type", "loss_code", "trader", "gateway_for"),
     *("unmetered_kwh_per_day", "metering_type"),
 )
 NSP_COLUMNS = ("network", "reconciliation_type", "parent_nsp", "method", "ufe_to", "balancing_area")
+LOSS_COLUMNS = ("distributor", "factor", "generation_factor")
 # The points of a run that was made by the first rules lack these.
 LATER_COLUMNS = ("metering_type", "balancing_area")
 SOURCES = (
@@ -22,7 +24,7 @@ SOURCES = (
     Source(
         LOSS_CODES,
         "loss_code",
-        ("distributor", "factor", "generation_factor"),
+        LOSS_COLUMNS,
         ("loss_code",),
         matters=pl.col("distributor").is_not_null(),
     ),
@@ -32,25 +34,44 @@ SOURCES = (
 TRADED, FEEDER, RESIDUAL, IDLE, NSP = "traded", "feeder", "residual", "idle", "nsp"
 IN_SERVICE = ("active", "inactive", "distributor")
 UNMETERED_TYPES = ("UNM", "UML")
+POINT = ["date", "id"]
 
 
 def by_first_rules(rows: pl.DataFrame) -> bool:
     return LATER_COLUMNS[0] not in rows.columns
 
 
-def read(day: date, *, version: int, first_rules: bool = False) -> pl.DataFrame:
-    on = queries.on(day)
+def named(rows: pl.DataFrame, column: str = "id") -> pl.DataFrame:
+    """The `POINT` that each row names in a column."""
+    return rows.select("date", id=column)
+
+
+def among(points: pl.DataFrame, column: str = "id") -> pl.Expr:
+    """Whether a column names one of `points` on the row's own date."""
+    known = points.select(pl.concat_str(POINT)).to_series()
+    return pl.concat_str("date", column).is_in(known.drop_nulls().implode())
+
+
+def read(first: date, last: date, *, version: int, first_rules: bool = False) -> pl.DataFrame:
+    during = queries.during(first, timeline.end_after(last))
+
+    def daily(table: DatedTable, *columns: str) -> pl.DataFrame:
+        wanted = [*columns, "start", "end"]
+        periods = queries.read(table, during, version=version, columns=wanted)
+        return timeline.by_day(periods, first, last)
+
     rows = points(
-        icps=queries.read(ICPS, on, version=version, columns=["icp", *ICP_COLUMNS]),
-        nsps=queries.read(NSPS, on, version=version, columns=["nsp", *NSP_COLUMNS]),
-        loss_codes=queries.read(LOSS_CODES, on, version=version),
+        icps=daily(ICPS, "icp", *ICP_COLUMNS),
+        nsps=daily(NSPS, "nsp", *NSP_COLUMNS),
+        loss_codes=daily(LOSS_CODES, "loss_code", *LOSS_COLUMNS),
     )
     return rows.drop(LATER_COLUMNS) if first_rules else rows
 
 
 def points(*, icps: pl.DataFrame, nsps: pl.DataFrame, loss_codes: pl.DataFrame) -> pl.DataFrame:
-    """An NSP that an ICP names gets a row even if it is not listed."""
+    """Each frame has a row for each `date`. An NSP that an ICP names gets one even if unlisted."""
     factors = loss_codes.select(
+        "date",
         "loss_code",
         network="distributor",
         consumption_factor="factor",
@@ -67,26 +88,36 @@ def points(*, icps: pl.DataFrame, nsps: pl.DataFrame, loss_codes: pl.DataFrame) 
         .otherwise(pl.lit(IDLE))
     )
     icps = (
-        icps.select("icp", *ICP_COLUMNS)
+        icps.select("date", "icp", *ICP_COLUMNS)
         .rename({"icp": "id", "trader": "participant"})
-        .join(factors, on=["loss_code", "network"], how="left")
+        .join(factors, on=["date", "loss_code", "network"], how="left")
         .with_columns(kind=kind)
     )
     feeders = icps.filter(kind=FEEDER).drop_nulls("gateway_for")
-    names = pl.concat([nsps["nsp"], icps["nsp"], feeders["gateway_for"].alias("nsp")]).unique()
+    names = pl.concat([named(nsps, "nsp"), named(icps, "nsp"), named(feeders, "gateway_for")])
+    listed = nsps.select("date", *NSP_COLUMNS, id="nsp")
     networks = (
-        names.sort()
-        .to_frame()
-        .join(nsps.select("nsp", *NSP_COLUMNS), on="nsp", how="left", maintain_order="left")
-        .with_columns(id="nsp", kind=pl.lit(NSP))
+        names.unique()
+        .join(listed, on=POINT, how="left")
+        .sort(POINT)
+        .with_columns(nsp="id", kind=pl.lit(NSP))
     )
-    declared = networks.filter(type == "EN", pl.col("parent_nsp").is_in(names.implode()))
-    pooled = networks.filter(type != "EN").drop_nulls("balancing_area")
-    first_of_area = pooled.select(pl.col("nsp").first().over("balancing_area")).to_series()
-    inner = pl.concat([feeders["gateway_for"].alias("nsp"), declared["nsp"], pooled["nsp"]])
-    outer = pl.concat([feeders["nsp"], declared["parent_nsp"].alias("nsp"), first_of_area])
-    one, other = (networks["nsp"].search_sorted(ends).to_numpy() for ends in (inner, outer))
-    tree = engine.trees(one.astype(int), other.astype(int), networks.height)
-    groups = networks.select("nsp", group=pl.col("nsp").gather(pl.Series(tree)))
-    rows = pl.concat([icps, networks], how="diagonal").unique("id", keep="first")
-    return rows.join(groups, on="nsp").with_columns(takes_part=True)
+    rows = pl.concat([icps, networks], how="diagonal").unique(POINT, keep="first")
+    return rows.join(_groups(networks, feeders), on=["date", "nsp"]).with_columns(takes_part=True)
+
+
+def _groups(networks: pl.DataFrame, feeders: pl.DataFrame) -> pl.DataFrame:
+    embedded, names = pl.col("reconciliation_type") == "EN", named(networks)
+    declared = networks.filter(embedded, among(names, "parent_nsp"))
+    pooled = networks.filter(~embedded).drop_nulls("balancing_area")
+    first_of_area = pl.col("nsp").first().over("date", "balancing_area")
+    links = pl.concat(
+        [
+            feeders.select("date", inner="gateway_for", outer="nsp"),
+            declared.select("date", inner="nsp", outer="parent_nsp"),
+            pooled.select("date", inner="nsp", outer=first_of_area),
+        ]
+    )
+    inner, outer = (places(named(links, end), names) for end in ("inner", "outer"))
+    tree = engine.trees(inner, outer, networks.height)
+    return networks.select("date", "nsp", group=pl.col("nsp").gather(pl.Series(tree)))

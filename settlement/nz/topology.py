@@ -1,4 +1,4 @@
-"""Arranges a day's points as networks, the LE ICPs that feed them and the ICPs on them."""
+"""Arranges each day's points as networks, the LE ICPs that feed them and the ICPs on them."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from marketfiles.common import limits
 from settlement.engine import nz as engine
 from settlement.engine.arrays import NONE
 from settlement.nz import standing
+from settlement.nz.standing import POINT, among, named
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Topology:
     residuals: pl.DataFrame
 
 
-def arrange(rows: pl.DataFrame, *, supplied: pl.Series) -> Topology:
-    """`supplied` are the ids that have volumes."""
+def arrange(rows: pl.DataFrame, *, supplied: pl.DataFrame) -> Topology:
+    """`supplied` are the points that have volumes."""
     points, feeders, residuals = (
         rows.filter(kind=kind) for kind in (standing.TRADED, standing.FEEDER, standing.RESIDUAL)
     )
@@ -32,8 +33,8 @@ def arrange(rows: pl.DataFrame, *, supplied: pl.Series) -> Topology:
     networks = _linked(_networks(nsps, points, feeders, residuals, supplied))
 
     def placed(frame: pl.DataFrame, by: str) -> pl.DataFrame:
-        positions = networks.select("position", pl.col("id").alias(by))
-        return frame.join(positions, on=by, how="left", maintain_order="left")
+        positions = networks.select("date", "position", pl.col("id").alias(by))
+        return frame.join(positions, on=["date", by], how="left", maintain_order="left")
 
     return Topology(
         networks, placed(points, "nsp"), placed(feeders, "gateway_for"), placed(residuals, "nsp")
@@ -45,38 +46,35 @@ def _networks(
     points: pl.DataFrame,
     feeders: pl.DataFrame,
     residuals: pl.DataFrame,
-    supplied: pl.Series,
+    supplied: pl.DataFrame,
 ) -> pl.DataFrame:
     """NSPs with an ICP, and those with volumes in the same balancing areas.
 
     The Authority's table lists hundreds more, which are not the user's.
     """
-    named = [points["nsp"], feeders["nsp"], residuals["nsp"], feeders["gateway_for"].alias("nsp")]
-    fed = feeders.group_by(id="gateway_for").agg(
+    homes = [named(icps, "nsp") for icps in (points, feeders, residuals)]
+    fed = feeders.group_by("date", id="gateway_for").agg(
         feeders=pl.len(), fed_from=pl.col("nsp").unique().sort()
     )
-    sb = residuals.group_by("nsp").agg(residuals=pl.len())
-    inside = pl.concat([points.filter(reconciliation_type="EN")["nsp"], residuals["nsp"]])
-    by_type = (pl.col("reconciliation_type") == "EN").fill_null(
-        pl.col("id").is_in(inside.unique().implode())
+    sb = residuals.group_by("date", id="nsp").agg(residuals=pl.len())
+    inside = pl.concat([named(points.filter(reconciliation_type="EN"), "nsp"), named(sb)])
+    by_type = (pl.col("reconciliation_type") == "EN").fill_null(among(inside))
+    has_icps, area = among(pl.concat([*homes, named(fed)])), pl.col("area")
+    nsps = nsps.with_columns(
+        area=pl.when(pl.col("reconciliation_type") != "EN").then("balancing_area")
     )
-    has_icps = pl.col("id").is_in(pl.concat(named).drop_nulls().unique().implode())
-    area = pl.col("area")
-    in_area = area.is_in(area.filter(has_icps).implode()) & pl.col("id").is_in(supplied.implode())
+    in_area = among(named(nsps.filter(has_icps), "area"), "area") & among(supplied)
     return (
-        nsps.with_columns(
-            area=pl.when(pl.col("reconciliation_type") != "EN").then("balancing_area")
-        )
-        .filter(has_icps | in_area)
-        .join(fed, on="id", how="left")
-        .join(sb, on="nsp", how="left")
-        .sort("id")
+        nsps.filter(has_icps | in_area)
+        .join(fed, on=POINT, how="left")
+        .join(sb, on=POINT, how="left")
+        .sort(POINT)
         .with_columns(pl.col("feeders", "residuals").fill_null(0), position=pl.int_range(pl.len()))
         .with_columns(embedded=(pl.col("feeders") > 0) | by_type)
         .with_columns(area=pl.when(~pl.col("embedded")).then(area))
         .with_columns(
-            pool=pl.when(area.is_not_null(), pl.len().over("area") > 1)
-            .then(pl.col("position").min().over("area"))
+            pool=pl.when(area.is_not_null(), pl.len().over("date", "area") > 1)
+            .then(pl.col("position").min().over("date", "area"))
             .otherwise(NONE),
             above=pl.when("embedded").then(
                 pl.coalesce(pl.col("fed_from").list.first(), "parent_nsp")
@@ -90,8 +88,8 @@ def _networks(
 def _linked(networks: pl.DataFrame) -> pl.DataFrame:
     """Adds `parent`, `depth`, the `gxp` at the top, the `outermost` embedded network just under
     that, and any `fault` that cuts a network off."""
-    positions = networks.select(above="id", parent="position")
-    networks = networks.join(positions, on="above", how="left", maintain_order="left")
+    positions = networks.select("date", above="id", parent="position")
+    networks = networks.join(positions, on=["date", "above"], how="left", maintain_order="left")
     parent = networks["parent"].fill_null(NONE).to_numpy()
     depth = engine.depths(parent)
     limits.NETWORK_DEPTH.check(int(depth.max(initial=0)))

@@ -1,4 +1,4 @@
-"""Every step of a day's reconciliation, for a run to store and for `explain` to show."""
+"""Every step of some days' reconciliation, for a run to store and for `explain` to show."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from marketfiles.nz.eiep import periods
 from registry import timeline
 from settlement.engine import nz as engine
 from settlement.engine.arrays import Flags
@@ -36,32 +37,33 @@ class Workings:
         return self.topology.residuals.join(taken, on="position", how="semi", maintain_order="left")
 
 
-def load(rows: pl.DataFrame, day: date, *, pin: store.Pin) -> Workings:
-    """`rows` are whole groups of `standing.points`."""
-    end, ids = timeline.end_after(day), rows["id"]
+def load(rows: pl.DataFrame, first: date, last: date, *, pin: store.Pin) -> Workings:
+    """`rows` are whole groups of `standing.points`, on days of one length."""
+    end, ids, length = timeline.end_after(last), rows["id"].unique(), periods.on(first)
     if standing.by_first_rules(rows):
-        found = nz_volumes.current(pin=pin, start=day, end=end, ids=ids, first_rules=True)
-        return work(rows, streams_on(day, found, None))
-    found, absent = nz_absences.with_current(pin=pin, start=day, end=end, ids=ids)
-    return work(rows, streams_on(day, found, absent))
+        found = nz_volumes.current(pin=pin, start=first, end=end, ids=ids, first_rules=True)
+        return work(rows, streams_of(found, None, length=length))
+    found, absent = nz_absences.with_current(pin=pin, start=first, end=end, ids=ids)
+    return work(rows, streams_of(found, absent, length=length))
 
 
-def streams_on(day: date, found: nz_volumes.Current, absent: pl.DataFrame | None) -> Streams:
-    """A stream that is `absent` gets a row with no values and no file."""
-    index, kwh = nz_volumes.on_day(found, day)
+def streams_of(found: nz_volumes.Current, absent: pl.DataFrame | None, *, length: int) -> Streams:
+    """On the days of `length` periods. An `absent` stream gets a row with no values and no file."""
+    index, kwh = nz_volumes.on_days(found, length=length)
     if absent is not None:
-        lacking = absent.filter(day=day).drop("day").with_columns(estimated=0.0)
-        index = pl.concat([index, lacking], how="diagonal")
-        kwh = np.concatenate([kwh, np.full((lacking.height, kwh.shape[1]), np.nan)])
+        lacking = absent.filter(periods.counts(absent["day"]) == length)
+        index = pl.concat([index, lacking.with_columns(estimated=0.0)], how="diagonal")
+        kwh = np.concatenate([kwh, np.full((lacking.height, length), np.nan)])
     # Floats add up the same only in the same order.
-    order = index.select(pl.arg_sort_by("id", "suffix")).to_series().to_numpy()
-    return Streams(index[order], kwh[order])
+    in_order = pl.arg_sort_by("day", "id", "suffix", maintain_order=True)
+    order = index.select(in_order).to_series().to_numpy()
+    return Streams(index[order].rename({"day": "date"}), kwh[order])
 
 
 def work(rows: pl.DataFrame, streams: Streams) -> Workings:
     first_rules = standing.by_first_rules(rows)
     blank = dict.fromkeys(standing.LATER_COLUMNS if first_rules else (), pl.lit(None, pl.String))
-    supplied = streams.not_nil.filter(pl.col("flow") != "ufe")["id"]
+    supplied = streams.not_nil.filter(pl.col("flow") != "ufe")
     topology = arrange(rows.with_columns(**blank), supplied=supplied)
     referral = refer(topology, streams, first_rules=first_rules)
     networks = topology.networks

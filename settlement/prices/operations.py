@@ -20,14 +20,8 @@ KEY = ["subject", "day"]
 CELL = [*KEY, "interval"]
 # One interval's value. `stamp` is when the market made it, in Unix seconds, where the file says.
 ENTRY = pl.Schema(
-    {
-        "subject": pl.String,
-        "day": pl.Date,
-        "interval": pl.Int64,
-        "value": EXACT,
-        "stamp": pl.Int64,
-        "line": pl.Int64,
-    }
+    {"subject": pl.String(), "day": pl.Date(), "interval": pl.Int64(), "value": EXACT}
+    | dict.fromkeys(["stamp", "line"], pl.Int64())
 )
 STORED = {"subject": pl.String(), "day": pl.Date(), "held": pl.String(), "held_at": pl.String()}
 VALUE, STAMP = pl.col("value"), pl.col("stamp")

@@ -76,9 +76,13 @@ def prices(day: date, *, pin: Pin) -> dict[str, Day]:
     return _days(DaySeries.Kind.PRICE, day, pin)
 
 
-def final_prices(day: date, pocs: Collection[str], *, pin: Pin) -> dict[str, Day]:
-    """New Zealand's $/MWh, for those of the POCs that have any that day."""
-    return _days(DaySeries.Kind.NZ_PRICE, day, pin, Q(subject__in=list(pocs)))
+def final_prices(
+    first: date, last: date, pocs: Collection[str], *, pin: Pin
+) -> dict[tuple[date, str], series.Values]:
+    """New Zealand's $/MWh, for each day and POC that has any."""
+    wanted = Q(day__range=(first, last), subject__in=list(pocs))
+    rows = winning(DaySeries.Kind.NZ_PRICE, wanted, pin=pin).values_list("day", "subject", "values")
+    return {(day, poc): series.from_text(values) for day, poc, values in rows}
 
 
 def ufe_factors(day: date, *, pin: Pin) -> dict[str, Day]:
@@ -86,8 +90,8 @@ def ufe_factors(day: date, *, pin: Pin) -> dict[str, Day]:
     return _days(DaySeries.Kind.UFE_FACTOR, day, pin)
 
 
-def _days(kind: str, day: date, pin: Pin, *where: Q) -> dict[str, Day]:
-    rows = winning(kind, Q(day=day), *where, pin=pin)
+def _days(kind: str, day: date, pin: Pin) -> dict[str, Day]:
+    rows = winning(kind, Q(day=day), pin=pin)
     return {
         subject: Day(series.from_text(values), source, name)
         for subject, values, source, name in rows.values_list(

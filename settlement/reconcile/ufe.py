@@ -10,7 +10,6 @@ from settlement.engine import ufe
 from settlement.engine.arrays import NONE, Floats, or_zero, sum_by
 from settlement.engine.nem import INTERVALS
 from settlement.nem.standing import Kind, is_kind
-from settlement.nem.totals import places
 from settlement.nem.ufe import BEARS_UFE
 from settlement.nem.workings import Workings, flags
 from settlement.reconcile.alignment import Row, in_periods, keys_of
@@ -18,6 +17,7 @@ from settlement.reconcile.findings import Finding
 from settlement.reconcile.reading import CONSUMPTION, UFEA, Key
 from settlement.reconcile.whatifs import ON_MARKET, Bench, Cause, WhatIf
 from settlement.reports.nem.settled import COLUMNS
+from settlement.runs.keys import places
 
 NONE_FITS = Finding(
     Cause.NONE_FITS,

@@ -88,8 +88,7 @@ def gaps(query: Query) -> Iterator[pl.DataFrame]:
 
 def _lines(days: Days, query: Query) -> pl.DataFrame:
     if days.run.market == Market.NZ:
-        each = (nz_amounts.lines_of(day).with_columns(date=day.date) for day in days.each())
-        return pl.concat(each)
+        return nz_amounts.lines_of(days)
     return lines_of(days) if query.detail else days.table("amounts")
 
 
@@ -133,9 +132,9 @@ def amounts(query: Query) -> Iterator[pl.DataFrame]:
 def _unpriced(query: Query) -> Iterator[str]:
     """A day with no final price is no gap, as volumes are reconciled without any."""
     lacking: dict[str, list[date]] = defaultdict(list)
-    for day in query.days() if query.view.market == Market.NZ else ():
-        for poc in nz_amounts.without_prices(day, day.settled(query.viewer)):
-            lacking[poc].append(day.date)
+    for some in query.view.together() if query.view.market == Market.NZ else ():
+        for day, poc in nz_amounts.without_prices(some, some.settled(query.viewer)):
+            lacking[poc].append(day)
     for poc, days in sorted(lacking.items()):
         yield (
             f"{poc} had no final prices for {worded(spans(days))}, so its amounts are blank. "

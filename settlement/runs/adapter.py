@@ -112,9 +112,9 @@ class Adapter(Protocol[Days, Day]):
     market: Market
     table: DatedTable
     sources: tuple[Source, ...]
-    joins_days: bool = False  # Without it, `first` and `last` are always the same day.
 
-    def periods(self, day: date) -> int: ...
+    def periods(self, day: date) -> int:
+        """Only days with the same number are settled together."""
 
     def standing(self, first: date, last: date, pins: Pins) -> Iterable[pl.DataFrame]:
         """A row for each registered id and day, with all that bears on it, in one frame or more.

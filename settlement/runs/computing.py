@@ -26,7 +26,7 @@ def part(run: Run, first: date, last: date, planned: Part, *, folder: str) -> di
     computed = adapter_for(run.market).compute(points, index, first, last, pins)
     stored = matrices.write(folder, computed.intervals, computed.as_read)
     placed = computed.points.with_columns(points["date"], file=pl.lit(stored["sources"]))
-    tables = {POINTS: placed.with_row_index("row"), "gaps": _dated(computed.gaps, first)}
+    tables = {POINTS: placed.with_row_index("row"), "gaps": computed.gaps}
     return stored | files.write_all(folder, computed.tables | tables)
 
 
@@ -65,7 +65,7 @@ def day_tables(
                 yield piece
 
     pieces = [*amended(new, are_kept=False), *amended(kept, are_kept=True)]
-    all_gaps = gaps.joined([*found, _dated(finished.gaps, first)])
+    all_gaps = gaps.joined([*found, finished.gaps])
     tables = finished.tables | {"gaps": all_gaps.sort("date", "id", "severity", "code", "problem")}
     return results.naming_pieces(pieces) | files.write_all(folder, tables)
 
@@ -85,8 +85,3 @@ def _without(earlier: Day, ids: pl.DataFrame, folder: str) -> tuple[list[str], p
         if (rest := points.filter(~anew)).height or piece == earlier.pieces[0]:
             kept.append(files.write(folder, POINTS, rest))
     return kept, pl.concat(replaced, how="diagonal_relaxed")
-
-
-def _dated(found: pl.DataFrame, first: date) -> pl.DataFrame:
-    """A market that is settled a day at a time need not date its gaps."""
-    return found.with_columns(pl.col("date").fill_null(first))

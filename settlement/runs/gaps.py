@@ -26,13 +26,11 @@ class Severity(StrEnum):
 def listed(
     rows: pl.DataFrame, code: str, problem: pl.Expr | str, severity: Severity = Severity.GAP
 ) -> pl.DataFrame:
-    """A gap for each of `rows`, which have an `id`, a `group` if they are points, and a `date`
-    if more than one day is being settled."""
+    """A gap for each of `rows`, which have an `id`, a `date`, and a `group` if they are points."""
     if rows.is_empty():
         return _NONE.clone()
     return rows.with_columns(
         group=pl.col("group") if "group" in rows.columns else pl.lit(None, pl.String),
-        date=pl.col("date") if "date" in rows.columns else pl.lit(None, pl.Date),
         code=pl.lit(code),
         severity=pl.lit(severity.value),
         problem=pl.lit(problem) if isinstance(problem, str) else problem,

@@ -7,6 +7,7 @@ follows its values and not its days.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from itertools import groupby
 
 import polars as pl
 
@@ -27,14 +28,18 @@ MOST_IDS_PICKED = 20_000
 
 def lengths(run: Run) -> list[int]:
     """How many days to settle together, for each stretch of the run in turn."""
-    adapter, days, most = adapter_for(run.market), len(run.dates), PART_SIZE.value
-    if days == 1 or not adapter.joins_days:
-        return [1] * days
+    if run.first_day == run.last_day:
+        return [1]
+    adapter, most = adapter_for(run.market), PART_SIZE.value
     end = timeline.end_after(run.last_day)
     registered = adapter.table.rows.filter(registry.during(run.first_day, end))[:most].count()
     size = max(registered, readings.points_a_day(run.pins, run.first_day, end, run.market), 1)
-    stretches = -(-days // max(most // size, 1))
-    return [days // stretches + (n < days % stretches) for n in range(stretches)]
+    found = []
+    for _, alike in groupby(run.dates, adapter.periods):
+        days = len(list(alike))
+        stretches = -(-days // max(most // size, 1))
+        found += [days // stretches + (n < days % stretches) for n in range(stretches)]
+    return found
 
 
 @dataclass(frozen=True)
@@ -134,7 +139,7 @@ def revised(run: Run, earlier: Day, *, standing_columns: list[str]) -> Plan:
     ]
     if staleness.standing_data(earlier.pins, run.pins, run.market, day, day, trifles=True):
         known = earlier.scan(POINTS).filter("registered").select(standing_columns)
-        now = pl.concat(_standing(run, day, day)).lazy()
+        now = pl.concat(_standing(run, day, day)).lazy().select(standing_columns)
         changed.append(pl.concat([known, now]).unique(keep="none").select("id").collect())
     ids = pl.concat(changed)["id"]
     if now is not None:

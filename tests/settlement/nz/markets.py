@@ -1,6 +1,7 @@
 """Small New Zealand markets, built in memory, and their answers in exact fractions."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
@@ -10,6 +11,8 @@ import polars as pl
 from registry.tables import ICPS, LOSS_CODES, NSPS
 from settlement.nz import adapter, standing, workings
 from settlement.nz.referral import Streams
+
+DAY = date(2025, 7, 1)
 
 
 @dataclass
@@ -86,15 +89,15 @@ class Market:
 
     def settle(self):
         rows = standing.points(
-            icps=pl.DataFrame(self.icps, schema=ICPS.schema),
-            nsps=pl.DataFrame(self.nsps, schema=NSPS.schema),
-            loss_codes=pl.DataFrame(self.codes, schema=LOSS_CODES.schema),
+            icps=pl.DataFrame(self.icps, schema=ICPS.schema).with_columns(date=DAY),
+            nsps=pl.DataFrame(self.nsps, schema=NSPS.schema).with_columns(date=DAY),
+            loss_codes=pl.DataFrame(self.codes, schema=LOSS_CODES.schema).with_columns(date=DAY),
         ).sort("group", "id")
         index = pl.DataFrame(
             [(id, flow, 0.0) for id, flow, _ in self.streams],
             schema={"id": pl.String, "flow": pl.String, "estimated": pl.Float64},
             orient="row",
-        ).with_columns(configuration=pl.lit("volumes"))
+        ).with_columns(configuration=pl.lit("volumes"), date=DAY)
         kwh = np.array([kwh for *_, kwh in self.streams], float).reshape(-1, self.periods)
         return adapter.computed(workings.work(rows, Streams(index, kwh)))
 
