@@ -16,7 +16,7 @@ from registry.access import OPERATOR, Viewer
 from registry.markets import Market
 from registry.tables import NMIS
 from settlement.models.runs import Run
-from settlement.runs import queries, results
+from settlement.runs import queries
 from settlement.runs import view as views
 from settlement.runs.adjustments import Against, baseline
 from settlement.runs.view import View
@@ -42,9 +42,6 @@ class Query:
     @cached_property
     def view(self) -> View:
         return self.source if isinstance(self.source, View) else views.of_run(self.source)
-
-    def days(self) -> Iterator[results.Day]:
-        return self.view.days()
 
     def finds_nothing(self) -> bool:
         """Whether its participant or point is nowhere in these days, as after a slip in typing."""

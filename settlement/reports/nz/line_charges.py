@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import polars as pl
 from django.db.models import Q
 
-from registry import queries
+from registry import queries, timeline
 from registry.access import Viewer
-from registry.tables import ICPS, SECONDARY_NETWORKS
+from registry.tables import ICPS, SECONDARY_NETWORKS, DatedTable
 from settlement.nz import standing
 from settlement.reports.catalogue import Query
 from settlement.runs.figures import rounded
-from settlement.runs.results import Day
+from settlement.runs.results import Days
 
 KEYS = ("nsp", "participant", "supply", "through", "note")
 FIGURES = ("icp_pricing_kwh", "gxp_pricing_kwh", "icp_twice_kwh", "gxp_twice_kwh")
@@ -27,7 +27,7 @@ FREE = "ZERO"
 
 def build(query: Query) -> Iterator[pl.DataFrame]:
     sums = (pl.col(FIGURES).sum(), pl.col("provisional").any())
-    days = (_rows(day, query.viewer).group_by(KEYS).agg(sums) for day in query.days())
+    days = (_rows(some, query.viewer).group_by(KEYS).agg(sums) for some in query.view.together())
     totals = (
         pl.concat(days)
         .group_by(KEYS)
@@ -42,22 +42,30 @@ def build(query: Query) -> Iterator[pl.DataFrame]:
     )
 
 
-def _rows(day: Day, viewer: Viewer) -> pl.DataFrame:
-    on, version = queries.on(day.date), day.pins["registry"]
-    special = Q(gateway_for__isnull=False) | Q(secondary_network__isnull=False)
-    columns = ["icp", "price_category", "secondary_network"]
-    in_bulk = queries.read(
-        SECONDARY_NETWORKS, on, Q(kind="extension", bulk_line_charges="Y"), version=version
+def _terms(days: Days) -> pl.DataFrame:
+    """Whether each gateway and secondary ICP is `priced`, and its `extension` if paid in bulk."""
+
+    def daily(table: DatedTable, where: Q, *columns: str) -> pl.DataFrame:
+        during, wanted = queries.during(days.first, days.end), [*columns, "start", "end"]
+        periods = queries.read(table, during, where, version=days.pins["registry"], columns=wanted)
+        return timeline.by_day(periods, days.first, days.last)
+
+    in_bulk = daily(
+        SECONDARY_NETWORKS, Q(kind="extension", bulk_line_charges="Y"), "secondary_network"
     )
-    terms = queries.read(ICPS, on, special, version=version, columns=columns).select(
+    is_in_bulk = standing.among(standing.named(in_bulk, "secondary_network"), "secondary_network")
+    special = Q(gateway_for__isnull=False) | Q(secondary_network__isnull=False)
+    return daily(ICPS, special, "icp", "price_category", "secondary_network").select(
+        "date",
         id="icp",
         priced=pl.col("price_category").ne_missing(FREE),
-        extension=pl.when(
-            pl.col("secondary_network").is_in(in_bulk["secondary_network"].implode())
-        ).then("secondary_network"),
+        extension=pl.when(is_in_bulk).then("secondary_network"),
     )
-    everything = day.points.join(terms, on="id", how="left")
-    visible = everything.join(day.visible(viewer), on="id", how="semi")
+
+
+def _rows(days: Days, viewer: Viewer) -> pl.DataFrame:
+    everything = days.points.join(_terms(days), on=standing.POINT, how="left")
+    visible = everything.join(days.visible(viewer), on=standing.POINT, how="semi")
     # An ICP that was left out adds nothing, but makes its trader's row provisional.
     settled = visible.filter(
         pl.col("settled") | pl.col("provisional"), pl.col("kind") != standing.NSP
@@ -85,13 +93,17 @@ def _own_icps(settled: pl.DataFrame) -> pl.DataFrame:
 
 def _gateways(visible: pl.DataFrame, everything: pl.DataFrame) -> pl.DataFrame:
     gateways = everything.filter(kind=standing.NSP).select(
-        through="id", participant="network", icp_pricing_kwh=METERED, provisional="provisional"
+        "date",
+        through="id",
+        participant="network",
+        icp_pricing_kwh=METERED,
+        provisional="provisional",
     )
-    fed = visible.filter(kind=standing.FEEDER).select("nsp", through="gateway_for")
+    fed = visible.filter(kind=standing.FEEDER).select("date", "nsp", through="gateway_for")
     return (
         fed.sort("nsp")
-        .unique("through", keep="first")
-        .join(gateways, on="through")
+        .unique(["date", "through"], keep="first")
+        .join(gateways, on=["date", "through"])
         .with_columns(
             **dict.fromkeys(FIGURES[1:], 0.0),
             supply=pl.lit("gateway"),
@@ -105,11 +117,11 @@ def _below(settled: pl.DataFrame, everything: pl.DataFrame) -> pl.DataFrame:
     charged = (
         everything.filter(kind=standing.FEEDER)
         .filter(pl.col("nsp") == pl.col("gxp"))
-        .group_by(outermost="gateway_for")
+        .group_by("date", outermost="gateway_for")
         .agg(charged=pl.col("priced").any())
     )
     inside = settled.filter(pl.col("nsp") != pl.col("gxp")).join(
-        charged, on="outermost", how="left"
+        charged, on=["date", "outermost"], how="left"
     )
     return inside.with_columns(
         nsp="gxp",

@@ -19,18 +19,19 @@ AT_NSP = {
 def build(query: Query) -> Iterator[pl.DataFrame]:
     """By NSP, the `nsp_` columns leave out the losses above it. Detail gives each day."""
     at_nsp = query.by == "nsp"
-    keys = ["participant", "gxp", *(["nsp"] if at_nsp else []), *(["date"] if query.detail else [])]
+    places = ["participant", "gxp", *(["nsp"] if at_nsp else [])]
+    keys = [*places, "date"] if query.detail else places
     figures = AT_GXP | AT_NSP if at_nsp else AT_GXP
     sums = (pl.col(*figures).sum(), pl.col("provisional", "settled").any())
     # An ICP that was left out adds nothing, but makes its trader's total provisional.
     buying = pl.col("kind").is_in([standing.TRADED, standing.RESIDUAL])
     days = (
-        day.visible(query.viewer)
+        some.visible(query.viewer)
         .filter(buying)
-        .with_columns(date=day.date, **figures)
-        .group_by(keys)
+        .with_columns(**figures)
+        .group_by(*places, "date")
         .agg(sums)
-        for day in query.days()
+        for some in query.view.together()
     )
     columns = []
     for prefix in ("", "nsp_") if at_nsp else ("",):
