@@ -73,7 +73,8 @@ def day_tables(
 def _without(earlier: Day, ids: pl.DataFrame, folder: str) -> tuple[list[str], pl.DataFrame]:
     """The earlier day's files of points with these taken out, and those that were."""
     anew = pl.col("id").is_in(ids["id"].implode())
-    holding = set(ids["piece"].unique())
+    # A revision that was planned before an upgrade may name no pieces.
+    holding = set((ids if "piece" in ids else earlier.locate(ids["id"]))["piece"].unique())
     kept, replaced = [], [files.scan(earlier.pieces[0]).head(0).collect()]
     for piece in earlier.pieces:
         if piece not in holding:

@@ -148,3 +148,23 @@ def test_a_run_left_unfinished_in_format_1_is_planned_again_from_its_own_pins(ma
     upgrade.restart_unfinished_runs(apps, None)
     market.cli("runs", "retry", run.pk)
     assert market.energy() == {1: (576, 0, 0)}
+
+
+@pytest.mark.parametrize("names_pieces", [True, False])
+def test_a_newcomer_revises_its_network_in_whichever_part_that_lay(
+    market, monkeypatch, names_pieces
+):
+    monkeypatch.setenv("GATEMETER_PART_SIZE", "1")
+    points = [point(1), point(2, parent="A"), point(3, child="A"), point(4)]
+    market.load(points, [stream(1, 1), stream(2, 10), stream(3, 2), stream(4, 4)])
+    market.settle()
+    market.load([point(5, child="A")], [stream(5, 3)])
+    run = operations.create(first=DAY, last=DAY, type=Run.Type.REVISION)
+    if not names_pieces:
+        ids = files.read(run.days.get().replaced, ["id"])
+        run.days.update(replaced=files.write(run.folder, "replaced", ids))
+    operations.execute(run)
+    assert RunPart.objects.get(run_day__run=run).size == 3
+    each = {1: 1, 2: 10 - 2 - 3, 3: 2, 4: 4, 5: 3}
+    assert market.energy() == {n: (288 * kwh, 0, 0) for n, kwh in each.items()}
+    assert len(market.rows("report", "energy")) == len(each)
