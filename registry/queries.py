@@ -60,9 +60,7 @@ def read(
         *where, history_type="-", change_id__lte=version, history_change_id__gt=version
     )
     standing = rows.filter(change_id__lte=version).values_list(*schema)
-    # One statement, so that a write between its two halves cannot lose or double a row.
-    both = standing.union(removed_since.order_by().values_list(*schema), all=True)
-    return bulk.frame_of(both, schema)
+    return bulk.frame_of_all([standing, removed_since.order_by().values_list(*schema)], schema)
 
 
 def read_among(
