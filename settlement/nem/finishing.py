@@ -1,6 +1,6 @@
 """What needs every part of a day: UFE, and the money off a SAPS. No step holds all the points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -22,7 +22,7 @@ def finish(draft: Draft[Days, Day]) -> Finished:
     days, earlier = draft.days, draft.earlier
     span = (days.first, days.last, days.pins)
     kinds = _kinds(draft)
-    totals, loaded = _totals(draft), Factors.loaded(*span)
+    totals, loaded = Totals.added(_totals(draft)), Factors.loaded(*span)
     table, ufe_gaps = ufe.work_out(kinds, totals, loaded, ufe.usual_areas(*span))
     lines, money_gaps = amounts.work_out(
         _marked(kinds, table), totals, Factors.used(table), amounts.Prices(*span)
@@ -46,26 +46,24 @@ def kinds_of(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _kinds(draft: Draft[Days, Day]) -> pl.DataFrame:
-    counts = [files.read(part["kinds"]) for part in draft.parts]
+    counts = files.read_all(part["kinds"] for part in draft.parts)
     if draft.earlier and draft.replaced is not None:
         gone = kinds_of(draft.replaced).with_columns(-pl.col("points"))
         counts += [draft.earlier.table("kinds"), gone]
     return pl.concat(counts).group_by(ALIKE).sum().filter(pl.col("points") > 0).sort(ALIKE)
 
 
-def _totals(draft: Draft[Days, Day]) -> Totals:
-    each = (Totals.from_frame(files.read(part["totals"])) for part in draft.parts)
-    totals = Totals.from_frame(draft.earlier.table("totals")) if draft.earlier else next(each)
+def _totals(draft: Draft[Days, Day]) -> Iterator[Totals]:
     if draft.earlier and draft.replaced is not None:
+        yield Totals.from_frame(draft.earlier.table("totals"))
         for points, stored in draft.earlier.matrices(draft.replaced.filter(~standing.ON_SAPS)):
-            totals = totals.plus(Totals.of(points, Flows(**stored)), -1)
-    for more in each:
-        totals = totals.plus(more)
-    return totals
+            yield -Totals.of(points, Flows(**stored))
+    for part in draft.parts:
+        yield Totals.from_frame(files.read(part["totals"]))
 
 
 def _saps_lines(draft: Draft[Days, Day]) -> list[pl.DataFrame]:
-    lines = [files.read(part["amounts"]) for part in draft.parts]
+    lines = files.read_all(part["amounts"] for part in draft.parts)
     if draft.earlier and draft.replaced is not None:
         anew = draft.replaced.filter(standing.ON_SAPS)
         lines.append(draft.earlier.table("amounts").filter("saps").join(anew, on="tni", how="anti"))

@@ -187,12 +187,12 @@ def _evens(point: Positions, flow: str, shape: Positions, millionths: Floats) ->
 
 def _layers(rows: pl.DataFrame) -> Iterator[tuple[str, Positions]]:
     """Rows of one flow among which no point comes twice, so that they can be added at once."""
-    left = rows.select("point", "flow").with_row_index("at")
+    point = _points(rows)
     for flow in (CONSUMPTION, GENERATION):
-        rest = left.filter(flow=flow)
-        while rest.height:
-            firsts = rest["point"].is_first_distinct()
-            layer, rest = rest["at"].filter(firsts).to_numpy(), rest.filter(~firsts)
+        rest = np.flatnonzero((rows["flow"] == flow).to_numpy())
+        while len(rest):
+            firsts = np.unique(point[rest], return_index=True)[1]
+            layer, rest = rest[firsts], np.delete(rest, firsts)
             for first in range(0, len(layer), ROWS_IN_CACHE):
                 yield flow, layer[first : first + ROWS_IN_CACHE]
 

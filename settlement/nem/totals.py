@@ -4,6 +4,7 @@ They are exact, so they do not depend on how a day was split, and a revision can
 that it settles anew out of the earlier sums.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ COLUMNS = [
     "generation_fine",
     "count",
 ]
+ROWS_AT_ONCE = 1_000
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,22 @@ class Totals:
             series(name, sums) for name, sums in zip(COLUMNS, self.sums, strict=True)
         )
 
-    def plus(self, other: "Totals", sign: int = 1) -> "Totals":
-        both = Totals(pl.concat([self.keys, other.keys]), np.hstack([self.sums, sign * other.sums]))
-        return both.by(KEYS).with_figures()
+    @classmethod
+    def added(cls, each: Iterable["Totals"]) -> "Totals":
+        held: list[Totals] = []
+        for more in each:
+            held.append(more)
+            if sum(one.keys.height for one in held[1:]) > ROWS_AT_ONCE:
+                held = [cls._merged(held)]
+        return cls._merged(held) if held[1:] else held[0]
+
+    @classmethod
+    def _merged(cls, some: list["Totals"]) -> "Totals":
+        stacked = cls(pl.concat(one.keys for one in some), np.hstack([one.sums for one in some]))
+        return stacked.by(KEYS).with_figures()
+
+    def __neg__(self) -> "Totals":
+        return Totals(self.keys, -self.sums)
 
     def with_figures(self, among: Flags | bool = True) -> "Totals":
         kept = any_by_row(self.count > 0) & among

@@ -46,7 +46,7 @@ def day_tables(
     """
     new, replaced = [stored[POINTS] for stored in parts], None
     kept: list[str] = []
-    found = [files.read(stored["gaps"]) for stored in parts]
+    found = files.read_all(stored["gaps"] for stored in parts)
     if earlier and replaced_ids is not None:
         kept, replaced = _without(earlier, replaced_ids, folder)
         # A gap with no group came from finishing the day, and is found again if it still holds.

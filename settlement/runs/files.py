@@ -43,12 +43,37 @@ def read(stored: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
     return scan(stored).select(columns or pl.all()).collect()
 
 
+def read_all(stored: Iterable[str]) -> list[pl.DataFrame]:
+    return pl.collect_all(map(scan, stored))
+
+
 def scan(stored: str) -> pl.LazyFrame:
     """A folder's file is read in place; any other storage's is fetched."""
     with default_storage.open(stored) as file:
         if isinstance(default_storage, FileSystemStorage):
             return pl.scan_parquet(default_storage.path(stored), glob=False)
         return pl.scan_parquet(file.read())
+
+
+def search(stored: Sequence[str], column: str, values: pl.Series) -> pl.DataFrame:
+    """Each of `values` that `column` has, with the `stored` name of the file that has it."""
+    found, span = pl.col(column), (pl.lit(values.min()), pl.lit(values.max()))
+    wanted = found.is_between(*span) & found.is_in(values.implode())
+    if not isinstance(default_storage, FileSystemStorage):
+        each = (scan(name).filter(wanted).select(found, stored=pl.lit(name)) for name in stored)
+        return pl.concat(rows.collect() for rows in each)
+    # One scan of many files takes a third of the time of a scan of each.
+    rows = pl.scan_parquet(
+        [default_storage.path(name) for name in stored],
+        schema={column: values.dtype},
+        extra_columns="ignore",
+        glob=False,
+        hive_partitioning=False,
+        include_file_paths="stored",
+    )
+    names = {name.rpartition("/")[2]: name for name in stored}
+    named = pl.col("stored").str.extract(r"([^/\\]+)$").replace_strict(names, return_dtype=str)
+    return rows.filter(wanted).collect().with_columns(named)
 
 
 def discard(names: Iterable[str]) -> None:

@@ -96,8 +96,10 @@ class Days:
         return self.tables[name]
 
     def _read(self, name: str) -> pl.DataFrame:
-        order = ["date", "id"] if name == POINTS else ["date"]
-        return self.scan(name).sort(order, maintain_order=True).collect()
+        if name == POINTS:
+            return self.scan(name).sort("date", "id", maintain_order=True).collect()
+        rows = self.scan(name).collect()
+        return rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)
 
     @property
     def points(self) -> pl.DataFrame:
@@ -136,14 +138,9 @@ class Days:
 
     def locate(self, ids: pl.Series) -> pl.DataFrame:
         """Each `id` that is here, and its `piece`, which also holds the rest of its group."""
-        found = [pl.DataFrame(schema={"id": pl.String, "piece": pl.String})]
-        if len(ids):
-            id = pl.col("id")
-            wanted = id.is_between(pl.lit(ids.min()), pl.lit(ids.max())) & id.is_in(ids.implode())
-            held = pl.collect_all(files.scan(p).select(id).filter(wanted) for p in self.pieces)
-            pieces = zip(self.pieces, held, strict=True)
-            found += [some.with_columns(piece=pl.lit(p)) for p, some in pieces if some.height]
-        return pl.concat(found)
+        if ids.is_empty():
+            return pl.DataFrame(schema={"id": pl.String, "piece": pl.String})
+        return files.search(self.pieces, "id", ids).rename({"stored": "piece"})
 
     def only(self, pieces: pl.Series) -> "Days":
         """Just the points in these files. One is kept in any case, for its columns."""
