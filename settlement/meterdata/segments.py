@@ -6,7 +6,7 @@ a day, or a few neighbouring ids, can be read without the rest.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -25,6 +25,7 @@ FORMAT = 1
 STAMP = {"gatemeter_meter_format": str(FORMAT)}
 ROOT = "meter"
 VALUES_PER_GROUP = 256 * 288
+GROUPS_AT_ONCE = 32
 MIXED = "V"
 
 Schema = dict[str, pl.DataType]
@@ -190,32 +191,53 @@ def _described(block: Intervals) -> pl.DataFrame:
     )
 
 
-def read_values(
-    folder: str, number: int, rows: NDArray[np.int32], *, into: Values, at: NDArray[np.uint32]
-) -> pl.Series:
-    """Puts the values of a segment's rows `at` those rows of a matrix, and returns their flags.
-
-    Only the row groups that hold them are decoded.
-    """
-    size = max(VALUES_PER_GROUP // into.shape[1], 1)
-    groups = np.unique(rows // size)
-    file = scan([values_name(folder, number)]).select("values", "flags")
-    runs = np.split(groups, np.flatnonzero(np.diff(groups) > 1) + 1)
-    found = pl.concat([file.slice(int(run[0]) * size, len(run) * size) for run in runs]).collect()
-    wanted = np.searchsorted(groups, rows // size) * size + rows % size
-    # Joining the chunks first would copy every value once more.
-    order, first = np.argsort(wanted), 0
-    in_order = wanted[order]
-    for chunk in found["values"].get_chunks():
-        inside = order[slice(*np.searchsorted(in_order, [first, first + len(chunk)]))]
-        into[at[inside]] = chunk.to_numpy()[wanted[inside] - first]
-        first += len(chunk)
-    return found["flags"].gather(wanted)
+def read_values(index: pl.DataFrame, periods: int) -> tuple[Values, Qualities]:
+    """The values of index rows, and each one's letter: its row's, or a mixed row's flag."""
+    matrix = np.empty((index.height, periods), np.int64)
+    quality = np.repeat(readings.codes(index["quality"])[:, None], periods, axis=1)
+    places = index.select("folder", "segment", "row").with_row_index("at")
+    for picks in _few_at_a_time(places, periods) if index.height else ():
+        for pick, found in zip(picks, pl.collect_all(p.groups for p in picks), strict=True):
+            pick.copy(found["values"], into=matrix)
+            if found["flags"].count():
+                flags = found["flags"].gather(pick.rows)
+                mixed = pick.at[flags.is_not_null().to_numpy()]
+                quality[mixed] = readings.codes(flags.drop_nulls()).reshape(-1, periods)
+    return matrix, quality
 
 
-def qualities(letters: pl.Series, flags: pl.Series, *, periods: int) -> Qualities:
-    """A matrix of each row's one letter or, for a mixed row, its flags."""
-    matrix = np.repeat(readings.codes(letters)[:, None], periods, axis=1)
-    varied = readings.codes(flags.drop_nulls())
-    matrix[flags.is_not_null().to_numpy()] = varied.reshape(-1, periods)
-    return matrix
+@dataclass(frozen=True)
+class _Pick:
+    """Some `rows` of a segment's row `groups`, and the rows of a matrix that they belong `at`."""
+
+    groups: pl.LazyFrame
+    rows: NDArray[np.int64]
+    at: NDArray[np.uint32]
+
+    def copy(self, values: pl.Series, *, into: Values) -> None:
+        # Joining the chunks first would copy every value once more.
+        order, first = np.argsort(self.rows), 0
+        in_order = self.rows[order]
+        for chunk in values.get_chunks():
+            inside = order[slice(*np.searchsorted(in_order, [first, first + len(chunk)]))]
+            into[self.at[inside]] = chunk.to_numpy()[self.rows[inside] - first]
+            first += len(chunk)
+
+
+def _few_at_a_time(places: pl.DataFrame, periods: int) -> Iterator[list[_Pick]]:
+    """Only the row groups that are wanted. Nightly files are small, and quicker read together."""
+    size = max(VALUES_PER_GROUP // periods, 1)
+    picks: list[_Pick] = []
+    held = 0
+    for (folder, number), part in places.partition_by("folder", "segment", as_dict=True).items():
+        rows = part["row"].to_numpy()
+        groups = np.unique(rows // size)
+        file = scan([values_name(folder, number)]).select("values", "flags")
+        runs = np.split(groups, np.flatnonzero(np.diff(groups) > 1) + 1)
+        found = pl.concat([file.slice(int(run[0]) * size, len(run) * size) for run in runs])
+        wanted = np.searchsorted(groups, rows // size) * size + rows % size
+        picks.append(_Pick(found, wanted, part["at"].to_numpy()))
+        if (held := held + len(groups)) >= GROUPS_AT_ONCE:
+            yield picks
+            picks, held = [], 0
+    yield picks

@@ -109,16 +109,7 @@ def values(index: pl.DataFrame, *, periods: int | None = None) -> Intervals:
     counts = set(index["periods"].unique()) | ({periods} if periods else set())
     if len(counts) > 1:
         raise ValueError(f"one matrix cannot hold days of {sorted(counts)} periods")
-    periods = counts.pop() if counts else 0
-    matrix = np.empty((index.height, periods), np.int64)
-    quality = np.empty((index.height, periods), np.uint8)
-    places = index.select("folder", "segment", "row", "quality").with_row_index("at")
-    for (folder, number), part in places.partition_by("folder", "segment", as_dict=True).items():
-        at = part["at"].to_numpy()
-        rows = part["row"].to_numpy()
-        flags = segments.read_values(folder, number, rows, into=matrix, at=at)
-        quality[at] = segments.qualities(part["quality"], flags, periods=periods)
-    return Intervals(index, matrix, quality)
+    return Intervals(index, *segments.read_values(index, counts.pop() if counts else 0))
 
 
 def blocks(index: pl.DataFrame, *, most_rows: int = 20_000) -> Iterator[Intervals]:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from marketfiles.common.readings import MISSING
+from marketfiles.common.readings import MISSING, codes
 from marketfiles.nem.rm import RM16_TYPES
 from settlement.engine.arrays import or_zero
 from settlement.engine.nem import INTERVALS
 from settlement.meterdata import store
+from settlement.meterdata.segments import MIXED
 from settlement.nem import metering, workings
 from settlement.nem.metering import MILLION, STREAM
 from settlement.nem.streams import ACCUMULATED
@@ -72,9 +73,10 @@ def rm17(query: Query) -> Iterator[pl.DataFrame]:
 def _quality_flags(index: pl.DataFrame, streams: int) -> pl.Series:
     """A letter for each five-minute interval."""
     letters = np.full((streams, INTERVALS), MISSING, np.uint8)
-    for stream, quality in index.filter(ACCUMULATED).select("stream", "quality").iter_rows():
-        letters[stream] = ord(quality)
-    for block in store.blocks(index.filter(~ACCUMULATED)):
+    one_letter = ACCUMULATED | ((pl.col("quality") != MIXED) & pl.col("stream").is_unique())
+    uniform = index.filter(one_letter).unique("stream", keep="last")
+    letters[uniform["stream"].to_numpy()] = codes(uniform["quality"])[:, None]
+    for block in store.blocks(index.filter(~one_letter)):
         spread = np.repeat(block.quality, INTERVALS // block.periods, axis=1)
         stream, alone = block.rows["stream"].to_numpy(), block.rows["stream"].is_unique().to_numpy()
         given, before = spread[alone], letters[stream[alone]]
