@@ -72,7 +72,7 @@ def search(stored: Sequence[str], column: str, values: pl.Series) -> pl.DataFram
         include_file_paths="stored",
     )
     names = {name.rpartition("/")[2]: name for name in stored}
-    named = pl.col("stored").str.extract(r"([^/\\]+)$").replace_strict(names, return_dtype=str)
+    named = pl.col("stored").str.extract(r"([^/\\]+)$").replace_strict(names)
     return rows.filter(wanted).collect().with_columns(named)
 
 
