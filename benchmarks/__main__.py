@@ -27,6 +27,7 @@ CASES = {
     "reports": year.reading,
     "nz": year.in_new_zealand,
     "nights": nights.ageing,
+    "nightly-reports": nights.reading,
     "start": starting.beside_the_first_release,
     "s3": bucket.beside_a_folder,
     "peers": day.beside_peers,

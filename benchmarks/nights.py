@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
-from benchmarks import server, timing
+from benchmarks import server, timing, year
 from benchmarks.bench import Bench
 from benchmarks.homes import Home
 from benchmarks.results import Result, agree
@@ -93,6 +93,13 @@ def ageing(bench: Bench) -> Iterator[Result]:
         early, late = (took[f"{work} {night}"].seconds for night in (YOUNG, OLD))
         basis = f"{late:.2f} s against {early:.2f} s"
         yield Result(f"{work}, night {OLD}", late / early, f"x night {YOUNG}", basis, most=1.3)
+
+
+def reading(bench: Bench) -> Iterator[Result]:
+    """The year as nights leave it: a file of readings for each day, and a run for each week."""
+    home = _aged(bench, OLD, younger=(_aged(bench, YOUNG), YOUNG)).copy("read-back")
+    first, last = FIRST - timedelta(days=1), FIRST + timedelta(days=OLD - 3)
+    yield from year.read_back(bench, home, first, last, targets=False)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -75,15 +75,22 @@ def in_new_zealand(bench: Bench) -> Iterator[Result]:
 def reading(bench: Bench) -> Iterator[Result]:
     site = sites.year(bench.work, nmis=40, periods=48)
     _settling(Home(bench.work / "empty").emptied(), site, site.priced)
-    home = Home(bench.work / f"{site.folder.name}-home")
-    reports = {kind: partial(home, "report", kind, *DAYS, "--format", "csv") for kind in REPORTS}
-    for kind, took in timing.alternate(reports, rounds=bench.rounds).items():
-        yield Result(f"`report {kind}` over that year", took.seconds, "s", "", most=2)
+    yield from read_back(bench, Home(bench.work / f"{site.folder.name}-home"), FIRST, LAST)
 
-    token = server.create_user(home, "operator", "--operator")
-    year = f"from={FIRST}&to={LAST}"
+
+def read_back(
+    bench: Bench, home: Home, first: date, last: date, *, targets: bool = True
+) -> Iterator[Result]:
+    days = ("--from", first, "--to", last, "--format", "csv")
+    reports = {kind: partial(home, "report", kind, *days) for kind in REPORTS}
+    most_seconds, most_ms = (2, 300) if targets else (None, None)
+    for kind, took in timing.alternate(reports, rounds=bench.rounds).items():
+        yield Result(f"`report {kind}` over that year", took.seconds, "s", "", most=most_seconds)
+
+    token = server.create_user(home, "reader", "--operator")
+    year = f"from={first}&to={last}"
     with server.serving(home) as port:
-        portal, api = server.Client(port).sign_in("operator"), server.Client(port, token=token)
+        portal, api = server.Client(port).sign_in("reader"), server.Client(port, token=token)
         for work, client, path in (
             ("Its network's page", portal, f"/networks/{NETWORK}/"),
             ("Its balance for the year", api, f"/api/v1/balance/{NETWORK}/?{year}"),
@@ -91,4 +98,4 @@ def reading(bench: Bench) -> Iterator[Result]:
             answers = [client.get(path) for _ in range(VISITS * bench.rounds)]
             agree(f"status of {path}", max(answer.status for answer in answers), 200)
             seconds = statistics.median(answer.seconds for answer in answers)
-            yield Result(work, seconds * 1000, "ms", f"{len(answers)} visits", most=300)
+            yield Result(work, seconds * 1000, "ms", f"{len(answers)} visits", most=most_ms)
