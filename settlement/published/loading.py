@@ -75,13 +75,15 @@ class PublishedLoader(Loader):
             job.warnings.add(mms.NOT_ENDED, file=source.name)
         if unused:
             job.warnings.add(f"not used, and so passed over: {held}{advice}", file=source.name)
+        factors = []
         for table in contents.tables:
             if table.layout is mms_tables.AREA_ENERGY:
-                factors = rows.ufe_factors(table, job.warnings)
-                job.loader(UfeFactorLoader).batch.add(Origin(source, source.name), factors)
+                factors.append(rows.ufe_factors(table, job.warnings))
             else:
                 self.said += rows.of_table(source, table, job.warnings)
                 self.sources.append(source)
+        if factors:  # Files joined end to end bring a table each, and are one import.
+            job.loader(UfeFactorLoader).batch.add(Origin(source, source.name), pl.concat(factors))
 
     def prepare(self) -> None:
         self._put_regions_right()

@@ -85,6 +85,13 @@ def test_the_ufe_formula_can_be_overridden(cli, write, monkeypatch):
     assert exported(cli, "ufe_factors", "factor") == [("-0.02",)]
 
 
+def test_files_of_ufe_joined_end_to_end_are_one_import(cli, write):
+    rows = ("2025/07/01,1,COAST,7,1,50,100", "2025/07/01,1,COAST,8,3,50,100")
+    cli("import", write("ufe.csv", "".join(mms(table(ENERGY, ENERGY_COLUMNS, r)) for r in rows)))
+    assert exported(cli, "ufe_factors", "factor") == [("0.01",), ("0.03",)]
+    assert [row["added"] for row in cli("imports", "--format", "csv").rows] == ["1"]
+
+
 def test_aemos_estimate_is_shown_but_settles_nothing(cli, write):
     firm = (LAYOUTS / "mms_saps_price.csv").read_text()
     asked = ("saps-price", "--region", "VIC1", "--year", 2025, "--format", "json")
