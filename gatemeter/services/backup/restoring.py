@@ -51,7 +51,7 @@ def restore(path: Path, *, progress: Progress) -> Summary:
             database.migrate()
     if connection.vendor == "postgresql":  # Until then the planner takes the tables for empty.
         with connection.cursor() as cursor:
-            cursor.execute("ANALYZE")
+            cursor.execute("VACUUM ANALYZE")
     return summary
 
 
